@@ -1,0 +1,253 @@
+package txlog
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hybridsql/hybridsql/internal/vfs"
+)
+
+// Appender is all that a committing transaction needs from a log.
+type Appender interface {
+	// Append gives a copy of record the next place in the log. After an error the
+	// record is not in the log.
+	Append(record []byte) (Position, error)
+	// Await returns once the records up to and including a position are durable.
+	// After an error they may or may not be.
+	Await(Position) error
+	// FlushSoon has what is appended so far made durable in the background.
+	FlushSoon()
+	// Flush returns once what is appended so far is durable.
+	Flush() error
+	// Err returns the reason why the log takes no more records, if it does not.
+	Err() error
+}
+
+// ErrClosed is returned by a log that has been closed.
+var ErrClosed = errors.New("the log is closed")
+
+const (
+	// maxChunk bounds how long one record can delay the others.
+	maxChunk = 256 << 10
+	// fullFrame is the size at which a frame must be flushed before more is appended.
+	fullFrame = 1 << 20
+	// flushDelay is how long FlushSoon gathers records.
+	flushDelay = 2 * time.Millisecond
+	// defaultSegmentSize bounds the memory that recovery reads into.
+	defaultSegmentSize = 16 << 20
+)
+
+// Options says where a log lives.
+type Options struct {
+	FS     vfs.FS
+	Dir    string
+	Logger *slog.Logger
+	// SegmentSize is the size that segments grow to. Zero means 16 MiB.
+	SegmentSize int
+}
+
+// Log is a log on local files. It is safe for concurrent use.
+//
+// There is no writer goroutine. Whoever awaits a record while no flush is
+// running flushes for everyone, so a lone commit costs no hand-off.
+type Log struct {
+	logger *slog.Logger
+	writer *writer // belongs to whoever set flushing
+
+	durable atomic.Uint64         // the Position up to which frames are synced
+	failure atomic.Pointer[error] // set once, under mu
+
+	mu          sync.Mutex
+	open        []byte   // the frame that is gathering records
+	openAt      Position // where it will go
+	idle        []byte   // the other buffer, unless it is being flushed
+	flushing    bool
+	longRecords uint64
+	timer       *time.Timer
+	timerSet    bool
+	// Those who await the open frame and the one being flushed sleep apart, so that
+	// the end of a flush wakes its own group and just one leader for the next.
+	openGroup, flushingGroup *sync.Cond
+}
+
+// Open passes every record of the log to replay, in order, and returns the log
+// ready for appending. It drops a torn tail, and refuses any other fault with a
+// [DamageError]. The record given to replay is durable, and valid only during
+// the call.
+func Open(options Options, replay func(at Position, record []byte) error) (*Log, error) {
+	if options.SegmentSize == 0 {
+		options.SegmentSize = defaultSegmentSize
+	}
+	if options.Logger == nil {
+		options.Logger = slog.New(slog.DiscardHandler)
+	}
+	w, err := recoverLog(options, replay)
+	if err != nil {
+		return nil, err
+	}
+	l := &Log{
+		logger: options.Logger,
+		writer: w,
+		open:   make([]byte, frameHeaderSize),
+		idle:   make([]byte, frameHeaderSize),
+		openAt: w.end(),
+	}
+	l.durable.Store(uint64(l.openAt))
+	l.openGroup, l.flushingGroup = sync.NewCond(&l.mu), sync.NewCond(&l.mu)
+	l.timer = time.AfterFunc(time.Hour, l.flushOnTimer)
+	l.timer.Stop()
+	return l, nil
+}
+
+// Append implements [Appender].
+func (l *Log) Append(record []byte) (Position, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(record) <= maxChunk {
+		return l.appendLocked(chunk{kind: wholeChunk, data: record})
+	}
+	l.longRecords++
+	c := chunk{kind: firstChunk, record: l.longRecords}
+	for ; len(record) > maxChunk; c.kind = middleChunk {
+		c.data, record = record[:maxChunk], record[maxChunk:]
+		at, err := l.appendLocked(c)
+		if err == nil {
+			err = l.awaitLocked(at)
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	c.kind, c.data = lastChunk, record
+	return l.appendLocked(c)
+}
+
+func (l *Log) appendLocked(c chunk) (Position, error) {
+	for len(l.open) >= fullFrame {
+		if err := l.awaitLocked(l.openAt); err != nil {
+			return 0, err
+		}
+	}
+	if err := l.Err(); err != nil {
+		return 0, err
+	}
+	l.open = c.appendTo(l.open)
+	return l.openAt, nil
+}
+
+// Await implements [Appender].
+func (l *Log) Await(at Position) error {
+	if l.isDurable(at) {
+		return nil
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.awaitLocked(at)
+}
+
+func (l *Log) isDurable(at Position) bool { return Position(l.durable.Load()) > at }
+
+func (l *Log) awaitLocked(at Position) error {
+	for !l.isDurable(at) {
+		switch err := l.Err(); {
+		case err != nil:
+			return err
+		case !l.flushing:
+			l.flushLocked()
+		case at == l.openAt:
+			l.openGroup.Wait()
+		default:
+			l.flushingGroup.Wait()
+		}
+	}
+	return nil
+}
+
+// flushLocked makes the open frame durable. It unlocks mu meanwhile.
+func (l *Log) flushLocked() {
+	frame := l.open
+	l.open, l.idle = l.idle[:frameHeaderSize], nil
+	l.openAt += Position(len(frame))
+	l.openGroup, l.flushingGroup = l.flushingGroup, l.openGroup
+	l.flushing = true
+
+	l.mu.Unlock()
+	err := l.writer.write(frame)
+	l.mu.Lock()
+
+	l.flushing, l.idle = false, frame
+	if err != nil {
+		// The kernel may have dropped what it could not write, so a retry that
+		// succeeded would prove nothing.
+		l.logger.Error("the log cannot be written; no write will succeed until the server restarts", "error", err)
+		l.stopLocked(fmt.Errorf("writing the log: %w", err))
+		return
+	}
+	l.durable.Store(uint64(l.openAt))
+	l.flushingGroup.Broadcast()
+	l.openGroup.Signal() // last, because the scheduler runs the goroutine woken last first
+}
+
+func (l *Log) stopLocked(reason error) {
+	l.failure.CompareAndSwap(nil, &reason)
+	l.flushingGroup.Broadcast()
+	l.openGroup.Broadcast()
+}
+
+// Flush implements [Appender].
+func (l *Log) Flush() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case len(l.open) > frameHeaderSize:
+		return l.awaitLocked(l.openAt)
+	case l.openAt > 0:
+		return l.awaitLocked(l.openAt - 1)
+	}
+	return nil
+}
+
+// FlushSoon implements [Appender].
+func (l *Log) FlushSoon() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.timerSet && l.Err() == nil {
+		l.timerSet = true
+		l.timer.Reset(flushDelay)
+	}
+}
+
+func (l *Log) flushOnTimer() {
+	l.mu.Lock()
+	l.timerSet = false
+	l.mu.Unlock()
+	_ = l.Flush() // a failure is logged, and reported to every later writer
+}
+
+// Err implements [Appender].
+func (l *Log) Err() error {
+	if err := l.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Close flushes and closes the log. No Append may run beside it.
+func (l *Log) Close() error {
+	err := l.Flush()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if errors.Is(l.Err(), ErrClosed) {
+		return nil
+	}
+	l.timer.Stop()
+	if err == nil {
+		err = l.awaitLocked(l.openAt) // the empty frame
+	}
+	l.stopLocked(ErrClosed)
+	return errors.Join(err, l.writer.close())
+}
