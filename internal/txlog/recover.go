@@ -3,6 +3,7 @@ package txlog
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 
 	"github.com/hybridsql/hybridsql/internal/vfs"
@@ -30,15 +31,9 @@ func recoverLog(options Options, replay func(Position, []byte) error) (*writer, 
 }
 
 func (w *writer) recover(replay func(Position, []byte) error) error {
-	names, err := w.FS.List(w.Dir)
+	starts, err := listSegments(w.FS, w.Dir)
 	if err != nil {
 		return err
-	}
-	var starts []Position
-	for _, name := range names {
-		if start, ok := parseSegmentName(name); ok {
-			starts = append(starts, start)
-		}
 	}
 	if len(starts) == 0 {
 		return w.startSegment(0)
@@ -67,10 +62,29 @@ func (w *writer) recover(replay func(Position, []byte) error) error {
 	return nil
 }
 
-func readSegment(fs vfs.FS, dir string, start Position) (*segment, error) {
+// Exists reports whether a directory holds a log.
+func Exists(files vfs.FS, dir string) (bool, error) {
+	starts, err := listSegments(files, dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return len(starts) > 0, err
+}
+
+func listSegments(files vfs.FS, dir string) (starts []Position, err error) {
+	names, err := files.List(dir)
+	for _, name := range names {
+		if start, ok := parseSegmentName(name); ok {
+			starts = append(starts, start)
+		}
+	}
+	return starts, err
+}
+
+func readSegment(files vfs.FS, dir string, start Position) (*segment, error) {
 	s := &segment{path: filepath.Join(dir, segmentName(start)), lastFrame: segmentHeaderSize, end: segmentHeaderSize}
 	var err error
-	if s.data, err = vfs.ReadFile(fs, s.path); err != nil {
+	if s.data, err = vfs.ReadFile(files, s.path); err != nil {
 		return nil, err
 	}
 	if s.segmentHeader, err = decodeSegmentHeader(s.path, s.data); err != nil {
