@@ -1,0 +1,93 @@
+package memstore
+
+import (
+	"sync"
+
+	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/memstore/internal/cpu"
+	"github.com/hybridsql/hybridsql/memstore/internal/version"
+)
+
+// restorer is one processor's worker for changes made outside transactions.
+type restorer struct {
+	mu sync.Mutex
+	worker
+	_ cpu.Pad
+}
+
+func newRestorers(s *Store) []restorer {
+	restorers := make([]restorer, cpu.Stripes())
+	for i := range restorers {
+		restorers[i].worker = worker{store: s, seat: s.registry.occupy(noSnapshot)}
+	}
+	return restorers
+}
+
+func (s *Store) beginRestore() *restorer {
+	r := &s.restorers[cpu.Stripe()]
+	r.mu.Lock()
+	r.pin()
+	return r
+}
+
+func (r *restorer) finish() {
+	items := r.handOver(r.store.collector.localQueue(), 0)
+	r.unpin()
+	r.mu.Unlock()
+	if items > 0 {
+		r.store.collector.assist(items)
+	}
+}
+
+// Restore adds a row that was committed at ts, and moves the clock up to ts.
+//
+// Restore and [Table.RestoreDelete] are for tables that no transaction is using.
+// Any number of goroutines may call them, provided that the calls for one primary
+// key come in order. Only that key is checked for duplicates, since rows loaded in
+// parallel may overlap in the others for a while.
+func (t *Table) Restore(row []byte, ts clock.Timestamp) error {
+	t.store.clock.AdvanceTo(ts)
+	r := t.store.beginRestore()
+	defer r.finish()
+	in := r.tallies.of(t)
+	v, err := t.format.New(t.rows, row, version.Stamp(ts), 0)
+	if err != nil {
+		return t.outOfMemory(err)
+	}
+	for i := range t.indexes {
+		ix := &t.indexes[i]
+		if err = ix.add(v, 0, &r.key); err == nil && i == 0 && ix.current(ix.older(v)) != 0 {
+			err = t.Def().DuplicateKeyError(0, row)
+		}
+		if err != nil {
+			r.discard(in, v)
+			return err
+		}
+	}
+	in.totals[liveRows]++
+	return nil
+}
+
+// RestoreDelete removes the row with the given key, which must exist.
+func (t *Table) RestoreDelete(primaryKey []byte) error {
+	r := t.store.beginRestore()
+	defer r.finish()
+	primary := &t.indexes[0]
+	v := primary.current(primary.first(primaryKey))
+	if v == 0 {
+		return sqlerr.Corruption.New("table '%s' has no row with the key %x to delete", t.Def().Name, primaryKey)
+	}
+	in := r.tallies.of(t)
+	r.discard(in, v)
+	in.totals[liveRows]--
+	return nil
+}
+
+// current returns the first version of a key, from v on, that is not stale.
+func (ix *index) current(v version.Handle) version.Handle {
+	for v != 0 && v.Stale(version.Never-1) {
+		v = ix.older(v)
+	}
+	return v
+}

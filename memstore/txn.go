@@ -1,0 +1,103 @@
+package memstore
+
+import (
+	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/memstore/internal/cpu"
+	"github.com/hybridsql/hybridsql/memstore/internal/version"
+)
+
+// Txn runs one transaction after another, for one goroutine at a time.
+type Txn struct {
+	worker
+	id       version.Stamp // 0 between transactions
+	snapshot version.Stamp
+	commitAt version.Stamp // 0 until Prepare
+	// statement is the length that writes had when the current statement began.
+	statement int
+	// broken is why a rollback to a savepoint could not be completed.
+	broken error
+
+	writes       []write
+	dependencies []dependency
+	readSet
+	_ cpu.Pad
+}
+
+// NewTxn returns a Txn, which costs nothing while no transaction is open.
+func (s *Store) NewTxn() *Txn {
+	return &Txn{worker: worker{store: s, seat: s.registry.occupy(0)}}
+}
+
+// Close aborts any open transaction. The Txn cannot be used again.
+func (t *Txn) Close() {
+	if t.seat != nil {
+		t.Abort()
+		t.store.registry.vacate(t.seat)
+		t.seat = nil
+	}
+}
+
+// Begin starts a transaction and its first statement, and returns its snapshot.
+// Until it ends, no version that it could see is collected.
+func (t *Txn) Begin() clock.Timestamp {
+	if t.id != 0 {
+		panic("memstore: Begin inside a transaction")
+	}
+	t.pin()
+	now := t.store.clock.Now()
+	t.seat.snapshot.Store(uint64(now))
+	t.id, t.snapshot = t.seat.nextID(), version.Stamp(now)
+	return now
+}
+
+// NewStatement starts a statement: what has been written so far becomes visible
+// to cursors, and what is written from now on is not.
+func (t *Txn) NewStatement() { t.statement = len(t.writes) }
+
+// HasWrites reports whether the transaction has written any table, durable or not.
+func (t *Txn) HasWrites() bool { return len(t.writes) > 0 }
+
+// Savepoint is a point in a transaction. It need not be released.
+type Savepoint struct{ writes int }
+
+// Savepoint returns the current point.
+func (t *Txn) Savepoint() Savepoint { return Savepoint{len(t.writes)} }
+
+// RollbackTo undoes the writes made since sp, which stays valid; later savepoints
+// do not. Rows that cursors have returned must be read again before they are
+// written. What was read is still validated, since it may have shaped what follows.
+func (t *Txn) RollbackTo(sp Savepoint) {
+	if sp.writes < len(t.writes) {
+		t.undo(sp.writes)
+		t.statement = min(t.statement, sp.writes)
+	}
+}
+
+// finish ends a transaction that has replaced all its ids, and pays for the work
+// items that it has given the collector.
+func (t *Txn) finish(items int) {
+	if t.seat.status.Load() != uint64(active) {
+		t.seat.publish(statusOf(active, 0))
+	}
+	if t.seat.raced.Load() {
+		t.seat.raced.Store(false)
+	}
+	items += t.handOverAt(t.commitAt)
+	t.unpin()
+
+	t.id, t.commitAt, t.statement, t.broken = 0, 0, 0, nil
+	t.releaseWrites()
+	t.dependencies = emptied(t.dependencies)
+	t.readSet.reset()
+	t.key = emptied(t.key)
+	if items > 0 {
+		t.store.collector.assist(items)
+	}
+}
+
+func (t *Txn) handOverAt(due version.Stamp) (items int) {
+	if len(t.garbage) == 0 {
+		return 0
+	}
+	return t.handOver(t.store.collector.localQueue(), due)
+}
