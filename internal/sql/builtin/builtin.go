@@ -33,6 +33,8 @@ type Env struct {
 	Warn func(*sqlerr.Error)
 	// Sleep waits, and raises an error if the statement is cancelled meanwhile.
 	Sleep func(time.Duration)
+
+	random randomState
 }
 
 // Rules are the settings under which expressions are typed.

@@ -24,10 +24,16 @@ const many = math.MaxInt
 
 // Each dialect's functions are its own and the shared ones, listed by subject.
 var (
-	sharedFunctions = []map[string]function{operators, controlFunctions}
+	sharedFunctions = []map[string]function{operators, controlFunctions, stringFunctions, mathFunctions}
 	ownFunctions    = [...][]map[string]function{
-		value.MySQL: {mysqlOperators, mysqlControlFunctions},
-		value.TSQL:  {tsqlControlFunctions},
+		value.MySQL: {
+			mysqlOperators, mysqlControlFunctions, mysqlStringFunctions, mysqlMathFunctions,
+			mysqlDateFunctions, mysqlIntervalFunctions, mysqlEncodingFunctions, mysqlVolatileFunctions,
+		},
+		value.TSQL: {
+			tsqlControlFunctions, tsqlStringFunctions, tsqlMathFunctions,
+			tsqlDateFunctions, tsqlDatePartFunctions, tsqlEncodingFunctions, tsqlVolatileFunctions,
+		},
 	}
 )
 

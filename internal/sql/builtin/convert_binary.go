@@ -9,8 +9,6 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
-
 	"github.com/hybridsql/hybridsql/internal/sql/builtin/internal/calendar"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
@@ -152,7 +150,7 @@ func (c *converter) binaryToText(v value.Value) value.Value {
 		return v
 	default:
 		for _, octet := range b {
-			text = utf8.AppendRune(text, charmap.Windows1252.DecodeByte(octet))
+			text = utf8.AppendRune(text, windows1252Rune(octet))
 		}
 	}
 	c.rendered = text

@@ -98,3 +98,60 @@ func regexpMatches(c *call) *Operator {
 	c.take(asString)
 	return c.withRegexp(value.BoolType, func(f *frame, re *regexp.Regexp) value.Value { return value.Bool(re.MatchString(f.text(0))) })
 }
+
+func regexpPosition(c *call) *Operator {
+	c.take(asString)
+	units := unitOf(c.stringType(c.args))
+	return c.withRegexp(value.BigIntType, func(f *frame, re *regexp.Regexp) value.Value {
+		if match := re.FindStringIndex(f.text(0)); match != nil {
+			return integer(units.count(f.text(0)[:match[0]]) + 1)
+		}
+		return value.Int(0)
+	})
+}
+
+func regexpSubstring(c *call) *Operator {
+	c.take(asString)
+	t, _ := c.part()
+	return c.withRegexp(t, func(f *frame, re *regexp.Regexp) value.Value { return value.Text(re.FindString(f.text(0))) })
+}
+
+// regexpReplace reads \1 to \9 in the replacement as groups, and \0 as the match.
+func regexpReplace(c *call) *Operator {
+	c.take(asString)
+	return c.withRegexp(c.stringType(c.args), func(f *frame, re *regexp.Regexp) value.Value {
+		s, result, done := f.text(0), f.scratch(), 0
+		for _, match := range re.FindAllStringSubmatchIndex(s, -1) {
+			result, done = c.extend(result, s[done:match[0]]), match[1]
+			for template := f.text(2); template != ""; {
+				var literal string
+				literal, template, _ = strings.Cut(template, `\`)
+				if result = c.extend(result, literal); template == "" {
+					break
+				}
+				if group := 2 * int(template[0]-'0'); group > 2*9 {
+					result = append(result, template[0])
+				} else if group < len(match) && match[group] >= 0 {
+					result = c.extend(result, s[match[group]:match[group+1]])
+				}
+				template = template[1:]
+			}
+		}
+		return f.keep(c.extend(result, s[done:]))
+	})
+}
+
+// patternIndex is T-SQL's PATINDEX.
+func patternIndex(c *call) *Operator {
+	syntax, units := c.patternSyntax()
+	return c.operator(c.positionType(), func(env *Env, args []Expr) Expr {
+		var matcher likeMatcher
+		return c.strictExpr(env, args, func(f *frame) value.Value {
+			matcher.use(syntax, f.text(0))
+			if at := matcher.Find(f.text(1)); at >= 0 {
+				return integer(units.count(f.text(1)[:at]) + 1)
+			}
+			return value.Int(0)
+		})
+	})
+}
