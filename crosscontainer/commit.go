@@ -1,0 +1,166 @@
+package crosscontainer
+
+import (
+	"time"
+
+	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+)
+
+// A commit takes these steps. Only the log's mutex, held for a copy, is common to
+// all commits, so a large one does not stall the others.
+//
+//  1. Record the disk changes, which may take long, and announce the commit to
+//     disk readers.
+//  2. Take the timestamp and validate the memory side, with the disk locks held.
+//     Wait until those whose memory rows it used have their place in the log.
+//  3. Record the memory changes and append the record. Whoever depends on this
+//     commit may now append too, and share its flush.
+//  4. Wait for the flush.
+//  5. Publish the disk side and then the memory side, so that whoever has been
+//     shown the memory half can read the disk half.
+//  6. Release the locks and leave the gates.
+//
+// After step 3 a commit fails only if the log does, and then so do all later ones.
+
+// Commit ends the transaction, if there is one, and returns once it is durable.
+// After an error it has been rolled back.
+func (t *Txn) Commit() error { return t.commit(true) }
+
+// CommitDelayed is Commit without the wait for the log, which is flushed within
+// milliseconds. A crash before then loses the whole transaction.
+func (t *Txn) CommitDelayed() error { return t.commit(false) }
+
+func (t *Txn) commit(durable bool) error {
+	t.closeTables()
+	var err error
+	switch {
+	case t.doom != nil:
+		err = sqlerr.DoomedWrite.New("the transaction cannot commit, and was rolled back, after this error: %v", t.doom)
+	case t.memory.HasWrites() || t.disk.HasWrites():
+		err = t.commitWrites(durable)
+	case t.hasSnapshot:
+		err = t.commitReads()
+	}
+	t.Rollback()
+	return err
+}
+
+func (t *Txn) commitReads() error {
+	// A lone statement is serializable at its snapshot, unless it also read the
+	// latest rows on disk.
+	if t.reached.validates && (t.mode != Autocommit || t.reached.stableOnDisk) {
+		if _, err := t.memory.Prepare(true); err != nil {
+			return err
+		}
+	}
+	if err := t.memory.AwaitDependencies(); err != nil {
+		return err
+	}
+	t.memory.Commit()
+	return nil
+}
+
+func (t *Txn) commitWrites(durable bool) error {
+	began := nanotime()
+	t.record.reset()
+	t.recordSequences()
+	ts, err := t.logCommit(durable)
+	if err != nil {
+		return err
+	}
+	t.publish(ts, durable)
+
+	written := 0
+	for _, u := range t.entered {
+		if u.writes {
+			written++
+		}
+	}
+	share := (nanotime() - began) / int64(max(written, 1))
+	for _, u := range t.entered {
+		if u.writes {
+			u.report(Usage{Commits: 1, CommitNanos: share})
+		}
+	}
+	return nil
+}
+
+// logCommit takes steps 1 to 4, adding to what t.record holds already.
+func (t *Txn) logCommit(durable bool) (ts clock.Timestamp, err error) {
+	log := t.coordinator.log
+	if err := log.Err(); err != nil {
+		return 0, notCommitted(err)
+	}
+	t.recordDiskChanges()
+	if err := t.disk.Prepare(); err != nil {
+		return 0, err
+	}
+	if !t.hasSnapshot {
+		ts = t.coordinator.clock.Tick()
+	} else if ts, err = t.memory.Prepare(true); err != nil {
+		return 0, err
+	}
+	t.recordMemoryChanges()
+	// Disk writes that cancel out still get a record: the disk container may store
+	// their timestamp, and must never be ahead of the log.
+	if t.record.isEmpty() && !t.disk.HasWrites() {
+		t.memory.Logged()
+		return ts, t.memory.AwaitDependencies()
+	}
+	t.record.stamp(ts, time.Now().UnixMicro())
+	position, err := log.Append(t.record.bytes)
+	if err != nil {
+		return 0, notCommitted(err)
+	}
+	t.memory.Logged()
+	t.record.reset()
+	for _, mark := range t.marks {
+		raise(&mark.sequence.logged, mark.count)
+	}
+	if !durable {
+		log.FlushSoon()
+		return ts, t.memory.AwaitDependencies()
+	}
+	if err := log.Await(position); err != nil {
+		return 0, outcomeUnknown(err)
+	}
+	return ts, nil
+}
+
+func (t *Txn) publish(ts clock.Timestamp, durable bool) {
+	t.disk.Publish(ts, durable)
+	t.memory.Commit()
+	t.seen = ts
+}
+
+func (t *Txn) recordDiskChanges() {
+	for change := range t.disk.Changes {
+		if change.Row != nil {
+			t.record.add(entry{diskPut, change.Storage, uint64(change.Replaced), change.Row})
+		} else {
+			t.record.add(entry{diskDelete, change.Storage, uint64(change.Replaced), change.Key})
+		}
+	}
+}
+
+func (t *Txn) recordMemoryChanges() {
+	r := &t.record
+	for change := range t.memory.Changes {
+		def := change.Table.Def()
+		if change.Deleted {
+			r.key = def.Indexes[0].Key.AppendRowKey(r.key[:0], change.Row)
+			r.add(entry{memoryDelete, def.StorageID, uint64(change.Begin), r.key})
+		} else {
+			r.add(entry{memoryInsert, def.StorageID, 0, change.Row})
+		}
+	}
+}
+
+func notCommitted(err error) error {
+	return sqlerr.LogUnavailable.New("the transaction was rolled back, because nothing can be written until the fault is fixed and the server restarts: %v", err)
+}
+
+func outcomeUnknown(err error) error {
+	return sqlerr.LogUnavailable.New("the log could not be flushed, so whether the commit lasts will be known only once the fault is fixed and the server restarts: %v", err)
+}
