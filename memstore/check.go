@@ -77,7 +77,7 @@ func (t *Txn) foundAlone(ix *index, v version.Handle) bool {
 	}
 	t.key = ix.appendTreeKey(t.key[:0], v)
 	reached := false
-	for other := ix.first(t.key); other != 0; other = ix.older(other) {
+	for other := ix.first(t.key, &t.scratch); other != 0; other = ix.older(other) {
 		if other == v {
 			reached = true
 		} else if seen := t.judge(other); seen == visible || seen == gone && !reached {
@@ -92,7 +92,7 @@ func (ix *index) versions(yield func(v version.Handle, inPlace bool) bool) {
 	var key []byte
 	if ix.hash != nil {
 		var w walk
-		w.start(extent{index: ix})
+		w.start(extent{index: ix}, nil)
 		for v := w.next(); v != 0; v = w.next() {
 			key = ix.key.AppendRowKey(key[:0], ix.row(v))
 			if !yield(v, hashKey(key) == ix.hash.HashOf(v)) {

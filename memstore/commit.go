@@ -98,7 +98,6 @@ func (t *Txn) Commit() {
 		panic("memstore: Commit of writes that were not prepared")
 	}
 	t.enter(committed)
-	items := 0
 	for i := range t.writes {
 		w := &t.writes[i]
 		if w.created != 0 {
@@ -109,12 +108,10 @@ func (t *Txn) Commit() {
 			w.ended.End().Store(t.commitAt)
 			w.in.totals[liveRows]--
 			t.retire(w.in, w.ended)
-		}
-		if len(t.garbage) >= keptLength/2 {
-			items += t.handOverAt(t.commitAt)
+			t.maybeHandOver()
 		}
 	}
-	t.finish(items)
+	t.finish()
 }
 
 // Abort ends the transaction and undoes its writes. Outside one it does nothing.
@@ -127,5 +124,5 @@ func (t *Txn) Abort() {
 		t.commitAt = 0
 	}
 	t.undo(0)
-	t.finish(0)
+	t.finish()
 }

@@ -53,7 +53,7 @@ func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 	c.scanning, c.skippable = false, 0
 	c.counts.Lookups++
 	c.tally.indexes[index][scansStarted]++
-	for v := ix.first(key); v != 0; v = ix.older(v) {
+	for v := ix.first(key, &c.txn.scratch); v != 0; v = ix.older(v) {
 		seen := c.judge(ix, v)
 		if seen == visible {
 			row := c.deliver(v)
@@ -109,7 +109,7 @@ func (c *Cursor) start(e extent) {
 	if c.level == access.Serializable {
 		c.scan = c.txn.noteScan(e, false)
 	}
-	c.walk.start(e)
+	c.walk.start(e, &c.txn.scratch)
 }
 
 // Next implements [access.Table].

@@ -18,7 +18,13 @@ const defaultBuckets = 256
 // hashSeed is random so that nobody can choose keys that collide.
 var hashSeed = maphash.MakeSeed()
 
-func hashKey(key []byte) uint32 { return uint32(maphash.Bytes(hashSeed, key)) }
+// hashKey adds the last byte instead of mixing it in. Consecutive numbers, which
+// are the commonest keys and tend to be used together, then get neighbouring
+// buckets and share cache lines.
+func hashKey(key []byte) uint32 {
+	last := len(key) - 1
+	return uint32(maphash.Bytes(hashSeed, key[:last])) + uint32(key[last])
+}
 
 // index joins a hash or range index to the table's keys.
 type index struct {
@@ -27,12 +33,22 @@ type index struct {
 	ordered *rangeindex.Index
 
 	table         *Table
-	number        int
+	number        int  // in the table
+	serial        uint // in the store
 	key           *value.KeyCodec
 	link          version.LinkField
 	unique        bool
 	nullsDistinct bool
 }
+
+// scratch is what one goroutine carries from one use of an index to the next.
+type scratch struct {
+	key   []byte
+	hints [8]bwtree.Hint
+}
+
+// hint gives the indexes of a few tables a hint each.
+func (s *scratch) hint(ix *index) *bwtree.Hint { return &s.hints[ix.serial%uint(len(s.hints))] }
 
 func (t *Table) createIndexes(def *catalog.Table) error {
 	hashes := 0
@@ -46,7 +62,8 @@ func (t *Table) createIndexes(def *catalog.Table) error {
 	for i := range def.Indexes {
 		declared, ix := &def.Indexes[i], &t.indexes[i]
 		*ix = index{
-			table: t, number: i, key: declared.Key, link: t.format.LinkField(i),
+			table: t, number: i, serial: uint(t.store.indexesMade.Add(1)),
+			key: declared.Key, link: t.format.LinkField(i),
 			unique: declared.Unique, nullsDistinct: declared.NullsDistinct && i > 0,
 		}
 		if !declared.Hash {
@@ -102,9 +119,9 @@ func (ix *index) appendTreeKey(dst []byte, v version.Handle) []byte {
 
 // first returns the newest version with the given key, or 0. A range index needs
 // its tree key.
-func (ix *index) first(key []byte) version.Handle {
+func (ix *index) first(key []byte, s *scratch) version.Handle {
 	if ix.hash == nil {
-		return ix.ordered.First(key)
+		return ix.ordered.First(key, s.hint(ix))
 	}
 	v := ix.hash.First(hashKey(key))
 	for v != 0 && !ix.key.Matches(ix.row(v), key) {
@@ -125,28 +142,28 @@ func (ix *index) older(v version.Handle) version.Handle {
 	return next
 }
 
-// add links v, building keys in *scratch. If twin is not 0 it is a version with
-// the same declared key, which may save the search.
-func (ix *index) add(v, twin version.Handle, scratch *[]byte) error {
+// add links v. If twin is not 0 it is a version with the same declared key, which
+// may save the search.
+func (ix *index) add(v, twin version.Handle, s *scratch) error {
 	row := ix.row(v)
 	switch {
 	case ix.hash != nil && twin != 0:
 		ix.hash.Link(v, ix.hash.HashOf(twin))
 		return nil
 	case ix.hash != nil:
-		*scratch = ix.key.AppendRowKey((*scratch)[:0], row)
-		ix.hash.Link(v, hashKey(*scratch))
+		s.key = ix.key.AppendRowKey(s.key[:0], row)
+		ix.hash.Link(v, hashKey(s.key))
 		return nil
 	case twin != 0 && (ix.constrains(row) || ix.table.indexes[0].key.SameKey(row, ix.row(twin))) &&
 		ix.ordered.LinkBeside(v, twin):
 		return nil
 	}
-	*scratch = ix.appendTreeKey((*scratch)[:0], v)
-	if len(*scratch) > bwtree.MaxKeySize {
+	s.key = ix.appendTreeKey(s.key[:0], v)
+	if len(s.key) > bwtree.MaxKeySize {
 		return sqlerr.KeyTooLong.New("a key of %d bytes is too long for index '%s' of table '%s'; the limit is %d",
-			len(*scratch), ix.name(), ix.table.Def().Name, bwtree.MaxKeySize)
+			len(s.key), ix.name(), ix.table.Def().Name, bwtree.MaxKeySize)
 	}
-	if err := ix.ordered.Link(v, *scratch); err != nil {
+	if err := ix.ordered.Link(v, s.key, s.hint(ix)); err != nil {
 		return ix.table.outOfMemory(err)
 	}
 	return nil

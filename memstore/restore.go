@@ -32,12 +32,8 @@ func (s *Store) beginRestore() *restorer {
 }
 
 func (r *restorer) finish() {
-	items := r.handOver(r.store.collector.localQueue(), 0)
-	r.unpin()
+	r.leave(0)
 	r.mu.Unlock()
-	if items > 0 {
-		r.store.collector.assist(items)
-	}
 }
 
 // Restore adds a row that was committed at ts, and moves the clock up to ts.
@@ -57,7 +53,7 @@ func (t *Table) Restore(row []byte, ts clock.Timestamp) error {
 	}
 	for i := range t.indexes {
 		ix := &t.indexes[i]
-		if err = ix.add(v, 0, &r.key); err == nil && i == 0 && ix.current(ix.older(v)) != 0 {
+		if err = ix.add(v, 0, &r.scratch); err == nil && i == 0 && ix.current(ix.older(v)) != 0 {
 			err = t.Def().DuplicateKeyError(0, row)
 		}
 		if err != nil {
@@ -74,7 +70,7 @@ func (t *Table) RestoreDelete(primaryKey []byte) error {
 	r := t.store.beginRestore()
 	defer r.finish()
 	primary := &t.indexes[0]
-	v := primary.current(primary.first(primaryKey))
+	v := primary.current(primary.first(primaryKey, &r.scratch))
 	if v == 0 {
 		return sqlerr.Corruption.New("table '%s' has no row with the key %x to delete", t.Def().Name, primaryKey)
 	}

@@ -30,6 +30,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/invariants"
@@ -44,6 +45,8 @@ type Store struct {
 	registry  registry
 	collector collector
 	restorers []restorer
+
+	indexesMade atomic.Uint32
 
 	mu     sync.Mutex
 	tables map[*Table]struct{}

@@ -73,31 +73,27 @@ func (t *Txn) RollbackTo(sp Savepoint) {
 	}
 }
 
-// finish ends a transaction that has replaced all its ids, and pays for the work
-// items that it has given the collector.
-func (t *Txn) finish(items int) {
+// finish ends a transaction that has replaced all its ids.
+func (t *Txn) finish() {
 	if t.seat.status.Load() != uint64(active) {
 		t.seat.publish(statusOf(active, 0))
 	}
 	if t.seat.raced.Load() {
 		t.seat.raced.Store(false)
 	}
-	items += t.handOverAt(t.commitAt)
-	t.unpin()
+	t.leave(t.commitAt)
 
 	t.id, t.commitAt, t.statement, t.broken = 0, 0, 0, nil
 	t.releaseWrites()
 	t.dependencies = emptied(t.dependencies)
 	t.readSet.reset()
 	t.key = emptied(t.key)
-	if items > 0 {
-		t.store.collector.assist(items)
-	}
 }
 
-func (t *Txn) handOverAt(due version.Stamp) (items int) {
-	if len(t.garbage) == 0 {
-		return 0
+// maybeHandOver keeps a large transaction's list of garbage short. None of it is
+// freed before the transaction ends.
+func (t *Txn) maybeHandOver() {
+	if len(t.garbage) >= keptLength/2 {
+		t.handOver(t.commitAt)
 	}
-	return t.handOver(t.store.collector.localQueue(), due)
 }

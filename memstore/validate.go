@@ -122,7 +122,7 @@ func (t *Txn) validateScan(s *scan) error {
 		t.key = append(e.index.appendTreeKey(t.key[:0], s.reached), 0)
 		e.high = t.key
 	}
-	t.rescan.start(e)
+	t.rescan.start(e, &t.scratch)
 	for v := t.newcomer(); v != 0; v = t.newcomer() {
 		if !t.happenedBy(t.commitAt, v.End()) {
 			return t.invalid(e.index.table, sqlerr.SerializableValidation,
@@ -147,7 +147,7 @@ func (t *Txn) validateKeys() error {
 				continue
 			}
 			t.key = ix.key.AppendRowKey(t.key[:0], row)
-			t.rescan.start(extent{index: ix, low: t.key, oneKey: true})
+			t.rescan.start(extent{index: ix, low: t.key, oneKey: true}, &t.scratch)
 			if t.newcomer() != 0 {
 				t.tallies.of(table).totals[validationFailures]++
 				return sqlerr.SerializableValidation.New(

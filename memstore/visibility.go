@@ -71,8 +71,7 @@ func (t *Txn) awaitPhase(goal phase) error {
 		for {
 			f := t.store.fateOf(d.cell)
 			if f.at != d.at {
-				return sqlerr.DependencyFailed.New(
-					"the transaction read the changes of another that then failed to commit; run it again")
+				return dependencyFailed()
 			}
 			if f.writer == nil || f.status.phase() >= goal {
 				break
@@ -81,4 +80,8 @@ func (t *Txn) awaitPhase(goal phase) error {
 		}
 	}
 	return nil
+}
+
+func dependencyFailed() error {
+	return sqlerr.DependencyFailed.New("the transaction read the changes of another that then failed to commit; run it again")
 }

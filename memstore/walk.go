@@ -24,11 +24,11 @@ type walk struct {
 	buckets hashindex.Iterator
 }
 
-func (w *walk) start(e extent) {
+func (w *walk) start(e extent, s *scratch) {
 	w.extent, w.at = e, 0
 	switch {
 	case e.oneKey:
-		w.first = e.index.first(e.low)
+		w.first = e.index.first(e.low, s)
 	case e.index.hash != nil:
 		w.buckets.Start(e.index.hash)
 	default:

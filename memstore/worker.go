@@ -12,9 +12,10 @@ type worker struct {
 	store   *Store
 	seat    *seat
 	pruner  version.Pruner
-	key     []byte
-	garbage []garbage // for the collector, when the work ends
+	garbage []garbage // not yet handed to the collector
+	owed    int       // work items handed over and not yet paid for
 	tallies tallies
+	scratch
 }
 
 func (w *worker) pin() {
@@ -38,7 +39,7 @@ func (w *worker) unlink(ix *index, v version.Handle) (done bool) {
 		done = ix.hash.Unlink(&w.pruner, v)
 	} else {
 		var anchor slab.Address
-		if done, anchor = ix.ordered.Unlink(&w.pruner, v, &w.key); anchor != 0 {
+		if done, anchor = ix.ordered.Unlink(&w.pruner, v, &w.key, w.hint(ix)); anchor != 0 {
 			w.garbage = append(w.garbage, anchorGarbage(ix.table, anchor))
 		}
 	}
@@ -70,14 +71,22 @@ func (w *worker) discard(in *tally, v version.Handle) {
 	w.retire(in, v)
 }
 
-// handOver gives the collector the garbage, all of which is stale from due on,
-// and returns the number of work items that this completed.
-func (w *worker) handOver(q *queue, due version.Stamp) (items int) {
+// handOver gives the collector the garbage, all of which is stale from due on.
+func (w *worker) handOver(due version.Stamp) {
 	if len(w.garbage) > 0 {
-		items = q.add(w.garbage, due)
+		w.owed += w.store.collector.localQueue().add(w.garbage, due)
 		w.garbage = emptied(w.garbage)
 	}
-	return items
+}
+
+// leave ends the work, and pays for its garbage with a share of the collecting.
+func (w *worker) leave(due version.Stamp) {
+	w.handOver(due)
+	w.unpin()
+	if w.owed > 0 {
+		w.store.collector.assist(w.owed)
+		w.owed = 0
+	}
 }
 
 // keptLength is the largest buffer that an idle worker holds on to.

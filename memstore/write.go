@@ -98,7 +98,7 @@ func (t *Txn) create(in *tally, row []byte, prior version.Handle, position int) 
 		if twin != 0 && !ix.key.SameKey(row, ix.row(twin)) {
 			twin = 0
 		}
-		err = ix.add(v, twin, &t.key)
+		err = ix.add(v, twin, &t.scratch)
 		if err == nil && twin == 0 && ix.constrains(row) {
 			if rival = t.findRival(ix, v); rival != 0 {
 				err = table.Def().DuplicateKeyError(i, row)
@@ -140,6 +140,7 @@ func (t *Txn) record(w write) {
 		w.endedOwn = true
 		t.writes[w.ended.Position()].created = 0
 		t.discard(w.in, w.ended)
+		t.maybeHandOver()
 	}
 	if len(t.writes) == cap(t.writes) {
 		t.growWrites()
@@ -153,6 +154,7 @@ func (t *Txn) undo(from int) {
 	for _, w := range undone {
 		if w.created != 0 {
 			t.discard(w.in, w.created)
+			t.maybeHandOver()
 		}
 		if w.ended != 0 && !w.endedOwn {
 			w.ended.End().Store(version.Never)
@@ -171,9 +173,12 @@ func (t *Txn) undo(from int) {
 // a copy takes its place.
 func (t *Txn) revive(in *tally, discarded version.Handle) {
 	position := discarded.Position()
-	copied, _, err := t.create(in, in.table.format.Row(discarded), 0, position)
+	copied, rival, err := t.create(in, in.table.format.Row(discarded), 0, position)
 	t.writes[position].created = copied
-	if err != nil {
+	if rival != 0 {
+		// The key was free before, so the commit that had freed it has failed.
+		t.broken = dependencyFailed()
+	} else if err != nil {
 		t.broken = err
 	}
 }

@@ -30,7 +30,7 @@ type delta struct {
 	page  *page
 	next  *delta
 	block *block
-	// touched has bit pos%64 set for each delta in the chain.
+	// touched is a filter that holds the signature of each delta in the chain.
 	touched uint64
 	value   [1]uint64
 
@@ -63,6 +63,9 @@ type change struct {
 	inPage bool
 }
 
+// signature is a one-bit hash of a key that is, or would be, at pos in a page.
+func signature(key []byte, pos int) uint64 { return 1 << ((2*uint(pos) + uint(key[len(key)-1])) % 64) }
+
 func (d *delta) key() []byte { return d.block.keys[d.keyFrom:d.keyTo] }
 
 // extend returns the state that follows d by c, or nil if the chain is full.
@@ -82,7 +85,7 @@ func (d *delta) extend(c change) *delta {
 	copy(b.keys[keyTo-keySize:], c.key)
 	next := &b.deltas[deltas-1]
 	next.page, next.next, next.block = d.page, d, b
-	next.touched, next.value[0] = d.touched|1<<(uint(c.pos)%64), c.value
+	next.touched, next.value[0] = d.touched|signature(c.key, c.pos), c.value
 	next.keyFrom, next.keyTo, next.pos = keyTo-keySize, keyTo, uint32(c.pos)
 	next.depth, next.op, next.inPage = d.depth+1, c.op, c.inPage
 	if c.op == opInsert {
@@ -100,7 +103,7 @@ func (d *delta) mark(marker op, value uint64) *delta {
 
 // lookup returns the value of key, given the result of searching d's page for it.
 func (d *delta) lookup(key []byte, pos int, inPage bool) (value uint64, ok bool) {
-	for bit := uint64(1) << (uint(pos) % 64); d.touched&bit != 0; d = d.next {
+	for bit := signature(key, pos); d.touched&bit != 0; d = d.next {
 		if d.pos == uint32(pos) && d.inPage == inPage && (inPage || bytes.Equal(d.key(), key)) {
 			return d.value[0], d.op == opInsert
 		}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/bits"
 	"sort"
+	"sync/atomic"
 	"unsafe"
 )
 
@@ -24,6 +25,9 @@ type page struct {
 	level    int    // 0 for a leaf
 	shared   int    // length of the prefix common to all keys within bounds
 	highWord uint64 // settles most comparisons with high without reading it
+	// The first and last keys' words, and the positions per unit of word between them.
+	least, greatest uint64
+	slope           float64
 	entries
 	bounds
 }
@@ -36,6 +40,10 @@ func newPage(id pageID, level int, b bounds, e entries) *page {
 	}
 	for p.shared < min(len(b.low), len(b.high)) && b.low[p.shared] == b.high[p.shared] {
 		p.shared++
+	}
+	if first, last := p.first(), e.count()-1; first <= last {
+		p.least, p.greatest = p.wordAt(first), p.wordAt(last)
+		p.slope = float64(last-first) / float64(max(p.greatest-p.least, 1))
 	}
 	return p
 }
@@ -93,32 +101,69 @@ func (p *page) child(key []byte, below bool) int {
 // search returns the position of the first key not less than key, which must be
 // in [low, high].
 func (p *page) search(key []byte) (pos int, found bool) {
-	pos, end := min(p.level, 1), p.count()
+	pos, end := p.first(), p.count()
 	if pos >= end {
 		return pos, false
 	}
 	want := word(key[p.shared:])
-	keys := p.keys[p.shared:]
-	// Bisect by words, with arithmetic where a branch would be mispredicted.
-	if stride := p.stride; stride > 0 {
-		mask := wordMask(stride - p.shared)
+	if want > p.greatest {
+		return end, false
+	}
+	if p.stride == 0 {
 		for n := end - pos; n > 0; n /= 2 {
-			probe := binary.BigEndian.Uint64(keys[(pos+n/2)*stride:]) & mask
-			_, less := bits.Sub64(probe, want, 0)
-			pos += (n - n/2) & -int(less)
+			pos += advance(n, p.wordAt(pos+n/2), want)
 		}
-		if len(key) == stride && stride-p.shared <= wordSize {
-			return pos, pos < end && binary.BigEndian.Uint64(keys[pos*stride:])&mask == want
-		}
-	} else {
-		for n := end - pos; n > 0; n /= 2 {
-			from, to := p.offsets[pos+n/2], p.offsets[pos+n/2+1]
-			probe := binary.BigEndian.Uint64(keys[from:]) & wordMask(int(to-from)-p.shared)
-			_, less := bits.Sub64(probe, want, 0)
-			pos += (n - n/2) & -int(less)
-		}
+		return p.breakTie(key, pos)
+	}
+	pos, found = p.searchStride(want)
+	if len(key) == p.stride && p.stride-p.shared <= wordSize {
+		return pos, found
 	}
 	return p.breakTie(key, pos)
+}
+
+// first is the position of the first key that counts.
+func (p *page) first() int { return min(p.level, 1) }
+
+// wordAt returns the word that follows the shared prefix in the i-th key.
+func (p *page) wordAt(i int) uint64 {
+	from, to := p.offset(i)+p.shared, p.offset(i+1)
+	return binary.BigEndian.Uint64(p.keys[from:]) & wordMask(to-from)
+}
+
+// advance is how far a bisection of n words moves on seeing the middle one. It uses
+// arithmetic where a branch would be mispredicted.
+func advance(n int, middle, want uint64) int {
+	_, less := bits.Sub64(middle, want, 0)
+	return (n - n/2) & -int(less)
+}
+
+// searchStride finds the first word not less than want, which there must be.
+// Bisecting a whole page would wait for one cache miss after another, so it starts
+// where want would be if the keys were evenly spread, and fetches the value there at
+// the same time.
+func (p *page) searchStride(want uint64) (pos int, found bool) {
+	keys, stride, mask := p.keys[p.shared:], p.stride, wordMask(p.stride-p.shared)
+	at := func(i int) uint64 { return binary.BigEndian.Uint64(keys[i*stride:]) & mask }
+
+	pos, end := p.first(), p.count()
+	guess := min(pos+int(float64(max(want, p.least)-p.least)*p.slope+0.5), end-1)
+	atomic.LoadUint64(&p.values[guess])
+	if at(guess) == want && (guess == pos || at(guess-1) != want) {
+		return guess, true
+	}
+	const reach = 8
+	if below := guess - reach; below >= pos && at(below) >= want {
+		end = below
+	} else if above := guess + reach - 1; above < end && at(above) < want {
+		pos = above + 1
+	} else {
+		pos, end = max(pos, below+1), min(end, above)
+	}
+	for n := end - pos; n > 0; n /= 2 {
+		pos += advance(n, at(pos+n/2), want)
+	}
+	return pos, at(pos) == want
 }
 
 // breakTie finishes a search among the keys from pos, whose words may equal key's.

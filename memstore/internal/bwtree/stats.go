@@ -99,7 +99,7 @@ func (t *Tree) checkPageLocked(head *delta, all *entries, low, high []byte) erro
 	if all.count() != int(head.count) {
 		return fmt.Errorf("page %#x has %d entries, but counts %d", p.id, all.count(), head.count)
 	}
-	for i := min(p.level, 1); i < all.count(); i++ {
+	for i := p.first(); i < all.count(); i++ {
 		key := all.key(i)
 		order := bytes.Compare(key, low)
 		if order < 0 || order == 0 && i > 0 || p.endsBefore(key, false) {

@@ -26,6 +26,7 @@
 package bwtree
 
 import (
+	"bytes"
 	"sync"
 	"sync/atomic"
 
@@ -41,6 +42,7 @@ const defaultPageSize = 4096
 // Tree is a Bw-tree. Keys must not be empty. It keeps no slice that it is given.
 type Tree struct {
 	root     atomic.Uint64 // a pageID
+	serial   uint64        // tells hints for this tree from those for others
 	mapping  mappingTable
 	pageSize uint32
 
@@ -50,26 +52,28 @@ type Tree struct {
 	_         cpu.Pad
 }
 
+var lastSerial atomic.Uint64
+
 // New returns an empty tree.
 func New() *Tree { return newTree(defaultPageSize) }
 
 func newTree(pageSize uint32) *Tree {
-	t := &Tree{pageSize: pageSize}
+	t := &Tree{serial: lastSerial.Add(1), pageSize: pageSize}
 	t.plantRoot(0, entries{})
 	return t
 }
 
 // Get returns the value of key.
-func (t *Tree) Get(key []byte) (value uint64, ok bool) {
-	_, head := t.find(key, 0, false)
+func (t *Tree) Get(key []byte, hint *Hint) (value uint64, ok bool) {
+	_, head := t.findLeaf(key, hint)
 	pos, inPage := head.page.search(key)
 	return head.lookup(key, pos, inPage)
 }
 
 // Insert adds key unless it is present, and returns the value that it now has.
-func (t *Tree) Insert(key []byte, value uint64) (current uint64, inserted bool) {
+func (t *Tree) Insert(key []byte, value uint64, hint *Hint) (current uint64, inserted bool) {
 	for {
-		slot, head := t.find(key, 0, false)
+		slot, head := t.findLeaf(key, hint)
 		pos, inPage := head.page.search(key)
 		if current, ok := head.lookup(key, pos, inPage); ok {
 			return current, false
@@ -81,9 +85,9 @@ func (t *Tree) Insert(key []byte, value uint64) (current uint64, inserted bool) 
 }
 
 // Delete removes key if it has the given value, and reports whether it did.
-func (t *Tree) Delete(key []byte, value uint64) bool {
+func (t *Tree) Delete(key []byte, value uint64, hint *Hint) bool {
 	for {
-		slot, head := t.find(key, 0, false)
+		slot, head := t.findLeaf(key, hint)
 		pos, inPage := head.page.search(key)
 		if current, ok := head.lookup(key, pos, inPage); !ok || current != value {
 			return false
@@ -92,6 +96,27 @@ func (t *Tree) Delete(key []byte, value uint64) bool {
 			return true
 		}
 	}
+}
+
+// Hint remembers the leaf that one goroutine used last, which spares a run of
+// nearby keys the descent from the root. It never affects a result: it may be zero,
+// out of date, or left from another tree.
+type Hint struct {
+	tree uint64
+	leaf pageID
+}
+
+func (t *Tree) findLeaf(key []byte, hint *Hint) (*slot, *delta) {
+	if hint.tree == t.serial {
+		slot := t.mapping.slot(hint.leaf)
+		if head := slot.Load(); head != nil && head.page.id == hint.leaf && head.op < opSplit &&
+			!head.page.endsBefore(key, false) && bytes.Compare(key, head.page.low) >= 0 {
+			return slot, head
+		}
+	}
+	slot, head := t.find(key, 0, false)
+	*hint = Hint{t.serial, head.page.id}
+	return slot, head
 }
 
 // find returns the page at the given level that covers key. With below set, it is

@@ -2,6 +2,7 @@ package hashindex
 
 import (
 	"math/bits"
+	"math/rand/v2"
 
 	"github.com/hybridsql/hybridsql/memstore/internal/slab"
 	"github.com/hybridsql/hybridsql/memstore/internal/version"
@@ -12,9 +13,11 @@ import (
 const (
 	manyHashes   = 3
 	manyVersions = 64
-	// sampleSize buckets tell the load well enough. It is also how many buckets one
-	// insert adds, so that none pays for a whole doubling.
+	// One long walk in sampleOdds measures the load, by looking at sampleSize buckets.
+	sampleOdds = 32
 	sampleSize = 512
+	// step is how many buckets one insert adds, so that none pays for a whole doubling.
+	step = 512
 )
 
 // walk is what an insert went past to reach its place.
@@ -22,13 +25,13 @@ type walk struct{ versions, hashes int }
 
 func (w walk) long() bool { return w.hashes >= manyHashes || w.versions >= manyVersions }
 
-func (ix *Index) maybeGrow(hash uint32, passed walk) {
+func (ix *Index) maybeGrow(passed walk) {
 	count := ix.count.Load()
 	switch {
 	case doubling(count):
 	case count == maxBuckets:
 		return
-	case ix.crowded(hash, count):
+	case (count < sampleSize || rand.N(sampleOdds) == 0) && ix.crowded(count):
 	// A key stuck behind another's many duplicates gets a bucket of its own, for as
 	// long as buckets stay cheap beside the rows.
 	case passed.versions >= manyVersions && int64(count) < ix.config.Rows.Usage().Objects:
@@ -45,13 +48,12 @@ func (ix *Index) maybeGrow(hash uint32, passed walk) {
 
 func doubling(count uint32) bool { return count&(count-1) != 0 }
 
-// crowded reports whether under a quarter of the buckets near hash are empty,
-// which means about 1.4 keys a bucket. Duplicates do not sway it.
-func (ix *Index) crowded(hash, count uint32) bool {
+// crowded reports whether under a quarter of the buckets are empty, which means
+// about 1.4 keys a bucket. Duplicates do not sway it.
+func (ix *Index) crowded(count uint32) bool {
 	size := min(sampleSize, count)
-	first := hash & (count - 1) &^ (size - 1)
-	empty := uint32(0)
-	for n := first; n < first+size; n++ {
+	stride, empty := count/size, uint32(0)
+	for n := rand.N(stride); n < count; n += stride {
 		if ix.bucket(n).Load().Version() == 0 {
 			empty++
 		}
@@ -71,7 +73,7 @@ func (ix *Index) growLocked() {
 		ix.arrays = append(ix.arrays, array)
 		ix.origins[bits.Len32(count)] = array - slab.Address(count)*bucketSize
 	}
-	end := count + min(sampleSize, count)
+	end := count + min(step, count)
 	// Touching the chains first lets their cache misses overlap.
 	for n := count; n < end; n++ {
 		if v := ix.home(n).Load().Version(); v != 0 {

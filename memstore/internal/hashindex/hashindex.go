@@ -143,7 +143,7 @@ func (ix *Index) HashOf(v version.Handle) uint32 { return *v.Hash(ix.config.Hash
 func (ix *Index) Link(v version.Handle, hash uint32) {
 	*v.Hash(ix.config.Hash) = hash
 	if passed := ix.splice(hash, version.LinkTo(v), v.Link(ix.config.Link)); passed.long() {
-		ix.maybeGrow(hash, passed)
+		ix.maybeGrow(passed)
 	}
 }
 

@@ -46,8 +46,8 @@ func Newest(anchor uint64) version.Handle {
 }
 
 // First returns the newest version with the given key, or 0.
-func (ix *Index) First(key []byte) version.Handle {
-	if anchor, ok := ix.Tree.Get(key); ok {
+func (ix *Index) First(key []byte, hint *bwtree.Hint) version.Handle {
+	if anchor, ok := ix.Tree.Get(key, hint); ok {
 		return Newest(anchor)
 	}
 	return 0
@@ -57,7 +57,7 @@ func (ix *Index) First(key []byte) version.Handle {
 func (ix *Index) Next(v version.Handle) version.Handle { return v.Link(ix.link).Load().Version() }
 
 // Link adds v in front of the versions with the given key, which is its own.
-func (ix *Index) Link(v version.Handle, key []byte) error {
+func (ix *Index) Link(v version.Handle, key []byte, hint *bwtree.Hint) error {
 	fresh, err := ix.Anchors.Alloc(anchorSize)
 	if err != nil {
 		return err
@@ -65,7 +65,7 @@ func (ix *Index) Link(v version.Handle, key []byte) error {
 	version.CellAt(fresh).Init(version.LinkTo(v))
 	for {
 		v.Link(ix.link).Init(backTo(fresh))
-		anchor, inserted := ix.Tree.Insert(key, uint64(fresh))
+		anchor, inserted := ix.Tree.Insert(key, uint64(fresh), hint)
 		if inserted {
 			return nil
 		}
@@ -73,7 +73,7 @@ func (ix *Index) Link(v version.Handle, key []byte) error {
 			ix.pool.Free(fresh)
 			return nil
 		}
-		ix.Tree.Delete(key, anchor)
+		ix.Tree.Delete(key, anchor, hint)
 	}
 }
 
@@ -113,12 +113,12 @@ func (ix *Index) anchorNear(v version.Handle) slab.Address {
 // Unlink removes the stale version v, unless p abandons the search for it. If that
 // empties the chain it returns the anchor, for the caller to free once nobody can
 // be reading it. It builds keys in *scratch.
-func (ix *Index) Unlink(p *version.Pruner, v version.Handle, scratch *[]byte) (done bool, emptied slab.Address) {
+func (ix *Index) Unlink(p *version.Pruner, v version.Handle, scratch *[]byte, hint *bwtree.Hint) (done bool, emptied slab.Address) {
 	*scratch = (*scratch)[:0]
 	anchor := ix.anchorNear(v)
 	if anchor == 0 {
 		*scratch = ix.appendKey(*scratch, v)
-		found, ok := ix.Tree.Get(*scratch)
+		found, ok := ix.Tree.Get(*scratch, hint)
 		if !ok {
 			return true, 0
 		}
@@ -130,7 +130,7 @@ func (ix *Index) Unlink(p *version.Pruner, v version.Handle, scratch *[]byte) (d
 		if len(*scratch) == 0 {
 			*scratch = ix.appendKey(*scratch, v)
 		}
-		ix.Tree.Delete(*scratch, uint64(anchor))
+		ix.Tree.Delete(*scratch, uint64(anchor), hint)
 		emptied = anchor
 	}
 	return outcome != version.Abandoned, emptied

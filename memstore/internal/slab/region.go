@@ -12,7 +12,10 @@ import (
 // Address is the location of an object. No object is at 0.
 type Address uint64
 
-// Pointer returns a as a pointer.
+// Pointer returns a as a pointer. Where slabs come from Go's heap, their Pool keeps
+// them alive, which the pointer checker cannot know.
+//
+//go:nocheckptr
 func (a Address) Pointer() unsafe.Pointer { return unsafe.Add(nil, a) }
 
 // Bytes returns the n bytes at a.
