@@ -103,12 +103,21 @@ type Module struct {
 	BoundTo []ID `json:"boundTo,omitempty"`
 }
 
+// Login is an account on the server.
+type Login struct {
+	Name string `json:"name"`
+	// NativeHash is the SHA-1 of the password's SHA-1, which is what MySQL's
+	// challenge needs.
+	NativeHash []byte `json:"nativeHash"`
+}
+
 // Catalog is a snapshot of every definition on the server.
 type Catalog struct {
 	nextID    ID
 	databases map[ID]*Database
 	tables    map[ID]*Table
 	modules   map[ID]*Module
+	logins    map[string]*Login // by folded name
 	// objects indexes tables and modules, which share a namespace, by folded name.
 	objects map[ObjectName]ID
 }
@@ -120,7 +129,7 @@ const firstID = 1000
 func New() *Catalog {
 	return &Catalog{
 		nextID: firstID, databases: map[ID]*Database{}, tables: map[ID]*Table{},
-		modules: map[ID]*Module{}, objects: map[ObjectName]ID{},
+		modules: map[ID]*Module{}, logins: map[string]*Login{}, objects: map[ObjectName]ID{},
 	}
 }
 
@@ -135,6 +144,9 @@ func (c *Catalog) Table(id ID) *Table { return c.tables[id] }
 
 // Module returns the module with the given ID, or nil.
 func (c *Catalog) Module(id ID) *Module { return c.modules[id] }
+
+// Login returns the named login, or nil.
+func (c *Catalog) Login(name string) *Login { return c.logins[strings.ToLower(name)] }
 
 // DatabaseNamed returns the named database, or nil.
 func (c *Catalog) DatabaseNamed(name string) *Database {

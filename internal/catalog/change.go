@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"slices"
+	"strings"
 )
 
 // Change is one edit to the catalog. Exactly one field is set. A Put adds a
@@ -13,6 +15,7 @@ type Change struct {
 	PutDatabase *Database `json:"putDatabase,omitempty"`
 	PutTable    *Table    `json:"putTable,omitempty"` // sealed
 	PutModule   *Module   `json:"putModule,omitempty"`
+	PutLogin    *Login    `json:"putLogin,omitempty"`
 	// Drop removes a table, a module, or a database with everything in it.
 	Drop ID `json:"drop,omitempty"`
 	// ReserveBelow marks every lower ID as used.
@@ -24,7 +27,7 @@ type Change struct {
 func (c *Catalog) Apply(changes []Change) *Catalog {
 	next := &Catalog{
 		nextID: c.nextID, databases: maps.Clone(c.databases), tables: maps.Clone(c.tables),
-		modules: maps.Clone(c.modules), objects: maps.Clone(c.objects),
+		modules: maps.Clone(c.modules), logins: maps.Clone(c.logins), objects: maps.Clone(c.objects),
 	}
 	for _, change := range changes {
 		next.apply(change)
@@ -51,6 +54,9 @@ func (c *Catalog) apply(change Change) {
 		c.modules[m.ID], c.objects[m.folded()] = m, m.ID
 		c.nextID = max(c.nextID, m.ID+1)
 	}
+	if l := change.PutLogin; l != nil {
+		c.logins[strings.ToLower(l.Name)] = l
+	}
 	if c.databases[change.Drop] != nil {
 		delete(c.databases, change.Drop)
 		for name, id := range c.objects {
@@ -76,6 +82,9 @@ func (c *Catalog) dropObject(id ID) {
 // Changes returns the changes that turn an empty catalog into c.
 func (c *Catalog) Changes() []Change {
 	changes := []Change{{ReserveBelow: c.nextID}}
+	for _, name := range slices.Sorted(maps.Keys(c.logins)) {
+		changes = append(changes, Change{PutLogin: c.logins[name]})
+	}
 	for _, d := range c.Databases() {
 		changes = append(changes, Change{PutDatabase: d})
 	}

@@ -49,6 +49,8 @@ type Error struct {
 	State     uint8
 	Line      int
 	Procedure string
+	// EndsBatch stops a T-SQL batch, which most errors do not.
+	EndsBatch bool
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -2,8 +2,8 @@ package sqlerr
 
 // Raise abandons the current computation with err, unwinding to the nearest
 // deferred [Catch]. The binder and compiled expressions use it in place of an
-// error result, which would double the cost of the smallest closures. It never
-// crosses the SQL layers' exported entry points.
+// error result, which would double the cost of the smallest closures. It is for
+// the SQL layers only: storage and protocols return errors.
 func Raise(err error) {
 	panic(raised{err})
 }

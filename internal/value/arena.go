@@ -9,10 +9,12 @@ const (
 // The zero Arena is ready to use.
 type Arena struct {
 	chunk []byte
+	size  int
 }
 
 // Copy returns a copy of b that is valid until Reset.
 func (a *Arena) Copy(b []byte) []byte {
+	a.size += len(b)
 	if len(b) > cap(a.chunk)-len(a.chunk) {
 		if len(b) > maxArenaChunk/4 {
 			return append([]byte(nil), b...)
@@ -34,4 +36,7 @@ func (a *Arena) Keep(v Value) Value {
 }
 
 // Reset discards every copy, keeping the newest chunk for reuse.
-func (a *Arena) Reset() { a.chunk = a.chunk[:0] }
+func (a *Arena) Reset() { a.chunk, a.size = a.chunk[:0], 0 }
+
+// Size returns the bytes copied since Reset.
+func (a *Arena) Size() int { return a.size }

@@ -30,6 +30,9 @@ type Sink interface {
 // Shape describes a result set. It is immutable.
 type Shape struct {
 	Columns []Column
+	// OutParameters marks the row in which a prepared MySQL CALL returns its OUT
+	// parameters.
+	OutParameters bool
 }
 
 // Column describes one column of a result set.
