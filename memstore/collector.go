@@ -1,6 +1,8 @@
 package memstore
 
 import (
+	"runtime"
+	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -38,6 +40,7 @@ type collector struct {
 	exited chan struct{}
 
 	rounds, sweeps atomic.Int64
+	peakBytes      int64 // in slabs, since Go's heap was last shrunk
 }
 
 func (c *collector) start(s *Store) {
@@ -114,6 +117,7 @@ func (c *collector) run() {
 		}
 		if time.Now().After(nextTidy) {
 			c.store.tidy()
+			c.maybeShrinkGoHeap(progress)
 			nextTidy = time.Now().Add(tidyInterval)
 		}
 		if progress {
@@ -121,6 +125,19 @@ func (c *collector) run() {
 		} else {
 			timer.Reset(idleInterval)
 		}
+	}
+}
+
+// maybeShrinkGoHeap follows a mass delete. Its write set, work items and Bw-tree
+// pages are garbage on Go's heap, which an idle process would keep for minutes.
+func (c *collector) maybeShrinkGoHeap(busy bool) {
+	const worthwhile = 64 << 20
+	lent := c.store.pool.Lent()
+	c.peakBytes = max(c.peakBytes, lent)
+	if !busy && c.peakBytes-lent > max(lent, worthwhile) {
+		c.peakBytes = lent
+		runtime.GC() // a sync.Pool lets go only at the second collection
+		debug.FreeOSMemory()
 	}
 }
 

@@ -86,7 +86,7 @@ func (t *Txn) finish() {
 	t.id, t.commitAt, t.statement, t.broken = 0, 0, 0, nil
 	t.releaseWrites()
 	t.dependencies = emptied(t.dependencies)
-	t.readSet.reset()
+	t.forgetReads()
 	t.key = emptied(t.key)
 }
 

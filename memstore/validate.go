@@ -26,7 +26,7 @@ type scan struct {
 	finished bool
 }
 
-func (r *readSet) reset() {
+func (r *readSet) forgetReads() {
 	r.reads, r.scans, r.bounds = emptied(r.reads), emptied(r.scans), emptied(r.bounds)
 }
 

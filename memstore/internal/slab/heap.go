@@ -3,6 +3,7 @@ package slab
 import (
 	"sync"
 
+	"github.com/hybridsql/hybridsql/internal/invariants"
 	"github.com/hybridsql/hybridsql/memstore/internal/cpu"
 )
 
@@ -19,8 +20,14 @@ type stripe struct {
 	usage Usage
 	full  spanList
 	open  [classes]spanList // spans with room
-	_     cpu.Pad
+	// cached holds what was last freed on this processor, from any stripe's spans.
+	// Steady updating reuses it while it is warm, and touches no other stripe.
+	cached [fineClasses]freeList
+	_      cpu.Pad
 }
+
+// cacheLength exceeds what a collector frees at a stretch.
+const cacheLength = 512
 
 // Usage is how much memory a Heap holds.
 type Usage struct {
@@ -35,31 +42,44 @@ func (p *Pool) NewHeap() *Heap {
 }
 
 // Alloc returns an object of n > 0 bytes, whose contents are arbitrary.
-func (h *Heap) Alloc(n int) (Address, error) {
+func (h *Heap) Alloc(n int) (object Address, err error) {
 	class, size := classOf(n)
 	st := &h.stripes[cpu.Stripe()]
 	st.mu.Lock()
+	if cacheable(class) && st.cached[class].length > 0 {
+		object = st.cached[class].pop()
+	} else if object, err = h.carve(st, class, size); err != nil {
+		st.mu.Unlock()
+		return 0, err
+	}
+	st.usage.Objects++
+	st.usage.Used += int64(size)
+	st.mu.Unlock()
+	if invariants.Enabled {
+		checkAlloc(object)
+	}
+	return object, nil
+}
+
+func cacheable(class int) bool { return uint(class) < fineClasses }
+
+// carve takes an object from one of st's spans.
+func (h *Heap) carve(st *stripe, class, size int) (object Address, err error) {
 	var s *span
 	if class != unclassified {
 		s = st.open[class].first
 	}
 	if s == nil {
-		var err error
 		if s, err = h.refill(st, class, size); err != nil {
-			st.mu.Unlock()
 			return 0, err
 		}
 	}
-	object := s.pop()
-	if s.full() {
+	if object = s.pop(); s.full() {
 		if class != unclassified {
 			st.open[class].remove(s)
 		}
 		st.full.add(s)
 	}
-	st.usage.Objects++
-	st.usage.Used += int64(size)
-	st.mu.Unlock()
 	return object, nil
 }
 
@@ -87,7 +107,7 @@ func (h *Heap) refill(st *stripe, class, size int) (*span, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.format(class, size)
+	s.format(h, class, size)
 	st.adopt(s)
 	return s, nil
 }
@@ -129,43 +149,73 @@ func (st *stripe) disown(s *span) {
 	}
 }
 
-// Free frees objects, which may belong to any of p's heaps.
-func (p *Pool) Free(objects ...Address) {
-	var held *stripe
-	for _, object := range objects {
-		s := spanOf(object)
-		// The span can be stolen until its owner is locked.
-		for owner := s.owner.Load(); owner != held; owner = s.owner.Load() {
-			if held != nil {
-				held.mu.Unlock()
-			}
-			held = owner
-			held.mu.Lock()
-		}
-		if held.free(s, object) {
-			held.disown(s)
-			p.giveBack(s)
-		}
+// latch holds at most one stripe's mutex, and keeps it from one object to the next.
+type latch struct{ held *stripe }
+
+func (l *latch) moveTo(st *stripe) {
+	if st == l.held {
+		return
 	}
-	if held != nil {
-		held.mu.Unlock()
+	if l.held != nil {
+		l.held.mu.Unlock()
+	}
+	if l.held = st; st != nil {
+		st.mu.Lock()
 	}
 }
 
-// free reports whether s has become surplus. A class keeps its last open span, so
-// that one object coming and going does not take a span with it each time.
-func (st *stripe) free(s *span, object Address) (surplus bool) {
-	st.usage.Objects--
-	st.usage.Used -= int64(s.size)
+// Free frees objects, which may belong to any of p's heaps.
+func (p *Pool) Free(objects ...Address) {
+	var l latch
+	var surplus freeList
+	local := cpu.Stripe()
+	for _, object := range objects {
+		if invariants.Enabled {
+			checkFree(object)
+		}
+		s := spanOf(object)
+		st := &s.heap.stripes[local]
+		l.moveTo(st)
+		st.usage.Objects--
+		st.usage.Used -= int64(s.size)
+		if cacheable(s.class) && st.cached[s.class].length < cacheLength {
+			st.cached[s.class].push(object)
+		} else {
+			surplus.push(object)
+		}
+	}
+	takeBackAll(&l, surplus)
+	l.moveTo(nil)
+}
+
+func takeBackAll(l *latch, objects freeList) {
+	for objects.length > 0 {
+		object := objects.pop()
+		spanOf(object).takeBack(l, object)
+	}
+}
+
+// takeBack returns an object to s, and s to the pool if that empties it. A class
+// keeps its last open span, so that one object coming and going does not take a
+// span with it each time.
+func (s *span) takeBack(l *latch, object Address) {
+	// The span can be stolen until its owner is locked.
+	for l.held != s.owner.Load() {
+		l.moveTo(s.owner.Load())
+	}
+	st := l.held
 	if s.full() {
 		st.full.remove(s)
-		if s.class == unclassified {
-			return true
+		if s.class != unclassified {
+			st.open[s.class].add(s)
 		}
-		st.open[s.class].add(s)
 	}
-	s.push(object)
-	return s.live == 0 && (s.prev != nil || s.next != nil)
+	s.freed.push(object)
+	s.live--
+	if s.class == unclassified || s.live == 0 && (s.prev != nil || s.next != nil) {
+		st.disown(s)
+		s.heap.pool.giveBack(s)
+	}
 }
 
 // Usage adds up the stripes. While the heap is in use the result is approximate.
@@ -182,8 +232,23 @@ func (h *Heap) Usage() Usage {
 	return total
 }
 
-// Trim returns the empty spans that Free kept to the pool.
+func (h *Heap) flushCaches() {
+	var l latch
+	for i := range h.stripes {
+		st := &h.stripes[i]
+		l.moveTo(st)
+		cached := st.cached
+		clear(st.cached[:])
+		for _, list := range cached {
+			takeBackAll(&l, list)
+		}
+	}
+	l.moveTo(nil)
+}
+
+// Trim returns to the pool every span that holds no object in use.
 func (h *Heap) Trim() {
+	h.flushCaches()
 	for i := range h.stripes {
 		st := &h.stripes[i]
 		st.mu.Lock()

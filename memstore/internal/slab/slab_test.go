@@ -128,9 +128,9 @@ func TestMisuseIsCaught(t *testing.T) {
 	if !invariants.Enabled {
 		t.Skip("needs -race or -tags invariants")
 	}
-	misuses := map[string]func(*span, Address){
-		"double free":      func(s *span, object Address) { s.push(object) },
-		"write after free": func(s *span, object Address) { object.Bytes(32)[20] = 1; s.pop() },
+	misuses := map[string]func(*Pool, Address){
+		"double free":      func(p *Pool, object Address) { p.Free(object) },
+		"write after free": func(_ *Pool, object Address) { object.Bytes(32)[20] = 1; checkAlloc(object) },
 	}
 	for name, misuse := range misuses {
 		t.Run(name, func(t *testing.T) {
@@ -147,7 +147,7 @@ func TestMisuseIsCaught(t *testing.T) {
 					t.Error("no panic")
 				}
 			}()
-			misuse(spanOf(object), object)
+			misuse(&pool, object)
 		})
 	}
 }

@@ -1,8 +1,6 @@
 package slab
 
 import (
-	"bytes"
-	"fmt"
 	"math/bits"
 	"sync/atomic"
 
@@ -38,83 +36,64 @@ func Rounded(n int) int {
 	return size
 }
 
-// span is a run of slabs that holds objects of one size. Its owner's mutex
-// guards it.
+// span is a run of slabs that holds objects of one size.
 type span struct {
-	owner      atomic.Pointer[stripe]
-	prev, next *span
-	freed      Address // heads a list threaded through the freed objects
-	unused     Address // the first object never handed out
-	live       int
-	capacity   int
-	class      int
-	size       int
-
+	heap  *Heap
+	class int
+	size  int
 	base  Address
 	slabs int
 	chunk *chunk
 	alone *region // in place of chunk, for a span that has a mapping to itself
 
-	inUse []bool // by object, when invariants are enabled
+	owner      atomic.Pointer[stripe] // whose mutex guards the rest
+	prev, next *span
+	freed      freeList
+	unused     Address // the first object never handed out
+	live       int     // includes those in caches
+	capacity   int
+
+	states []objectState // when invariants are enabled
+}
+
+// freeList is a stack threaded through freed objects.
+type freeList struct {
+	top    Address
+	length int
+}
+
+func (l *freeList) push(object Address) {
+	*(*Address)(object.Pointer()) = l.top
+	l.top = object
+	l.length++
+}
+
+func (l *freeList) pop() Address {
+	object := l.top
+	l.top = *(*Address)(object.Pointer())
+	l.length--
+	return object
 }
 
 func (s *span) bytes() int64 { return int64(s.slabs) * slabSize }
 
 func (s *span) full() bool { return s.live == s.capacity }
 
-func (s *span) format(class, size int) {
-	s.class, s.size = class, size
+func (s *span) format(h *Heap, class, size int) {
+	s.heap, s.class, s.size = h, class, size
 	s.unused, s.capacity = s.base, int(s.bytes())/size
 	if invariants.Enabled {
-		s.inUse = make([]bool, s.capacity)
+		s.states = make([]objectState, s.capacity)
 	}
 }
 
 func (s *span) pop() Address {
-	object, recycled := s.freed, s.freed != 0
-	if recycled {
-		s.freed = *(*Address)(object.Pointer())
-	} else {
-		object = s.unused
-		s.unused += Address(s.size)
-	}
 	s.live++
-	if invariants.Enabled {
-		s.checkAlloc(object, recycled)
+	if s.freed.length > 0 {
+		return s.freed.pop()
 	}
-	return object
-}
-
-func (s *span) push(object Address) {
-	if invariants.Enabled {
-		s.checkFree(object)
-	}
-	*(*Address)(object.Pointer()) = s.freed
-	s.freed = object
-	s.live--
-}
-
-// poison, read as a link or a length, leads far outside any mapping.
-const poison = 0xdd
-
-func (s *span) checkAlloc(object Address, recycled bool) {
-	s.inUse[int(object-s.base)/s.size] = true
-	if body := object.Bytes(s.size)[8:]; recycled && bytes.Count(body, []byte{poison}) != len(body) {
-		panic(fmt.Sprintf("slab: object %#x was written after it was freed", object))
-	}
-}
-
-func (s *span) checkFree(object Address) {
-	offset := int(object - s.base)
-	if offset%s.size != 0 || !s.inUse[offset/s.size] {
-		panic(fmt.Sprintf("slab: object %#x is freed but not allocated", object))
-	}
-	s.inUse[offset/s.size] = false
-	body := object.Bytes(s.size)
-	body[0] = poison
-	for done := 1; done < len(body); done *= 2 {
-		copy(body[done:], body[:done])
-	}
+	s.unused += Address(s.size)
+	return s.unused - Address(s.size)
 }
 
 // spanList is a doubly linked list.
