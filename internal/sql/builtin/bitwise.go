@@ -1,13 +1,32 @@
 package builtin
 
-import "github.com/hybridsql/hybridsql/internal/value"
+import (
+	"math"
+
+	"github.com/hybridsql/hybridsql/internal/sql/builtin/internal/decimal"
+	"github.com/hybridsql/hybridsql/internal/value"
+)
 
 // asBits takes the 64 bits that MySQL finds in any value.
 func asBits(c *call, i int) {
 	if !isText(c.typeOf(i)) {
 		asNumber(c, i)
 	}
-	c.convertFor(Explicit, i, value.BigIntType)
+	if c.typeOf(i).IsInteger() {
+		return
+	}
+	c.convertFor(Explicit, i, value.DecimalType(value.MaxPrecision, 0))
+	whole := c.newCall(c.name, c.args[i:i+1], 1, 1)
+	c.transform(i, whole.strict(value.BigIntType, func(f *frame) value.Value {
+		switch n := f.args[0]; {
+		case n.Wide() && decimal.Sign(n) < 0:
+			return value.Int(math.MinInt64)
+		case decimal.Compare(n, greatestUint) > 0:
+			return value.Uint(math.MaxUint64)
+		default:
+			return value.Uint(decimal.Uint(n))
+		}
+	}))
 }
 
 // bitsType converts the operands of a bitwise operator and returns its result type.
@@ -79,7 +98,7 @@ func shift(leftward bool) resolver {
 			t = c.bitsType()
 		case isNull(t):
 			t = value.IntType
-		case !t.IsInteger() || t.Kind == value.KindBool:
+		case !t.IsInteger() || t.Kind == value.KindBool || t.Kind == value.KindYear:
 			c.refuseArgument(0)
 		}
 		asInteger(c, 1)

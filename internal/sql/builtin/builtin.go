@@ -4,6 +4,10 @@
 // The binder asks for an operation by dialect, name and argument types, and gets
 // an [Operator] specialised for those types. That is where dialects end: an
 // Operator only builds a closure.
+//
+// A function is a resolver in one of the tables that call.go lists. It has its
+// arguments converted, picks a result type, and gives a body. A result is always
+// within its type: in range, no longer than its length, and valid UTF-8 if text.
 package builtin
 
 import (

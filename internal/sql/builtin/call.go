@@ -135,7 +135,12 @@ func (c *call) convertFor(purpose Purpose, i int, to value.Type) {
 			return
 		}
 	}
-	arg.Constant = false
+	c.transform(i, op)
+}
+
+// transform has an argument pass through op.
+func (c *call) transform(i int, op *Operator) {
+	c.args[i].Type, c.args[i].Constant = op.Result, false
 	c.conversions = append(c.conversions, argumentConversion{i, op})
 	c.stability = max(c.stability, op.Stability)
 }
@@ -209,6 +214,16 @@ func (c *call) operator(result value.Type, build func(env *Env, args []Expr) Exp
 	return &Operator{Name: c.name, Result: result, Stability: c.stability, Build: func(env *Env, args []Expr) Expr {
 		return build(env, c.converted(env, args))
 	}}
+}
+
+// returning has the result of a finished call converted to a type that it must fit.
+func (c *call) returning(result value.Type, op *Operator) *Operator {
+	if last := c.conversion(Conversion{From: op.Result, To: result, Purpose: ToVariable, Target: "the result of " + c.String()}); last != nil {
+		build := op.Build
+		op.Build = func(env *Env, args []Expr) Expr { return last.Build(env, []Expr{build(env, args)}) }
+	}
+	op.Result = result
+	return op
 }
 
 // body computes a function from the arguments in a frame.

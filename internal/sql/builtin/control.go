@@ -126,6 +126,9 @@ func extreme(sign int) resolver {
 			c.comparedStringType(args)
 		case some(args, isTemporal):
 			t = c.commonTemporalType(args)
+			for i := range c.args {
+				c.convertFor(Explicit, i, t)
+			}
 		default:
 			t = value.DoubleType
 		}

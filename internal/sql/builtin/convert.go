@@ -166,6 +166,15 @@ func (c *converter) build(args []Expr) Expr {
 			}
 			return v
 		}
+	case from.Class() == value.ClassDecimal && to.Class() == value.ClassDecimal && scaleOf(from) == scaleOf(to):
+		fits := boundsCheck(to)
+		return func() value.Value {
+			v := operand()
+			if v.Wide() || v.Int() < fits.low || v.Int() > fits.high {
+				return convert(v)
+			}
+			return v
+		}
 	case isText(from) && isText(to) && !to.Padded && c.storing():
 		limit, trims := lengthOf(to), to.Kind == value.KindChar
 		return func() value.Value {

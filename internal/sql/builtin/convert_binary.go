@@ -196,10 +196,11 @@ func (c *converter) toUUID() step {
 		return func(v value.Value) value.Value { return c.swapUUID(v.Bytes()) }
 	}
 	return func(v value.Value) value.Value {
-		s, ok := c.sourceText(v), false
+		s := c.sourceText(v)
 		if isBinary(c.From) && len(s) == 16 {
 			return v
 		}
+		var ok bool
 		// SQL Server ignores whatever follows the last group.
 		if c.padded, s, ok = cutUUID(c.padded[:0], s); !ok || !c.tsql() && s != "" {
 			c.complain(sqlerr.BadUUID, v, "it is not 32 hexadecimal digits in groups of 8-4-4-4-12")

@@ -27,10 +27,11 @@ func (c *converter) toExact() step {
 			return nil
 		}
 	}
-	// MySQL's casts between signed and unsigned keep the bits.
+	// MySQL's casts between signed and unsigned keep the bits. They are still a
+	// step, because the planner takes a free conversion to keep the order.
 	wraps := !c.tsql() && c.Purpose == Explicit && to.Kind == value.KindBigInt
 	if wraps && from.IsInteger() {
-		return nil
+		return unchanged
 	}
 	read := c.coefficientReader(scaleOf(to))
 	least, greatest := bounds(to)
@@ -165,12 +166,12 @@ func scanTSQLNumber(s string, t value.Type) (decimal.Numeral, bool) {
 	}
 	s = strings.Trim(s, " ")
 	n, rest := decimal.Scan(s)
-	switch {
-	case s == "":
+	switch s {
+	case "":
 		return n, t.Kind != value.KindDecimal
-	case s == "+" || s == "-":
+	case "+", "-":
 		return n, t.IsInteger() || isMoney(t)
-	case s == ".":
+	case ".":
 		return n, isMoney(t)
 	}
 	return n, rest == "" && (!n.HasExponent || isFloat(t)) && (!n.HasPoint || !t.IsInteger())

@@ -141,7 +141,7 @@ func appendMoney(dst []byte, v value.Value, style int) []byte {
 		return value.AppendText(dst, value.MoneyType, v)
 	}
 	cents := decimal.Shift(v, -2, decimal.Nearest)
-	if style == 0 {
+	if style != 1 {
 		return value.AppendText(dst, value.DecimalType(19, 2), cents)
 	}
 	return appendGrouped(dst, value.Format(value.DecimalType(19, 2), cents))
@@ -166,10 +166,9 @@ func appendGrouped(dst []byte, numeral string) []byte {
 // appendStyledFloat writes 6 significant digits at most, or in styles 1 to 3
 // exactly 8, 16 or 17. An exponent has three digits.
 func appendStyledFloat(dst []byte, f float64, style int) []byte {
-	format, precision := byte('e'), 0
+	format, precision := byte('e'), 7
 	switch style {
 	case 1:
-		precision = 7
 	case 2, 126:
 		precision = 15
 	case 3:

@@ -103,7 +103,11 @@ func (c *converter) toTemporal() step {
 	}
 	return func(v value.Value) value.Value {
 		wall, zone, ok := read(v)
-		if !ok {
+		switch {
+		case !ok && c.Purpose == Implicit && hasDate(to):
+			// Only comparisons get here. Old applications test d > '0000-00-00'.
+			return value.Int(wall)
+		case !ok:
 			return value.Null
 		}
 		result, ok := c.temporalValue(to, wall, zone)
@@ -214,16 +218,20 @@ func (c *converter) styledDate(v value.Value) value.Value {
 	if !c.Styled && !isLegacyDate(from) {
 		c.style = 121
 	}
-	m := calendar.Moment{
-		Wall: wallTicks(from, v), Offset: zoneOf(from, v), Scale: from.Scale, Legacy: isLegacyDate(from),
-		HasDate: hasDate(from), HasClock: hasClock(from), HasOffset: from.Kind == value.KindDateTimeOffset,
-	}
-	if m.Legacy {
-		m.Scale = 3
-	}
 	var ok bool
-	if c.rendered, ok = c.dateStyle().Append(c.rendered[:0], m); !ok {
+	if c.rendered, ok = c.dateStyle().Append(c.rendered[:0], momentOf(from, v)); !ok {
 		sqlerr.BadNumber.Raise("style %d shows no part of a %s", c.style, c.typeName(from))
 	}
 	return value.Bytes(c.rendered)
+}
+
+func momentOf(t value.Type, v value.Value) calendar.Moment {
+	m := calendar.Moment{
+		Wall: wallTicks(t, v), Offset: zoneOf(t, v), Scale: t.Scale, Legacy: isLegacyDate(t),
+		HasDate: hasDate(t), HasClock: hasClock(t), HasOffset: t.Kind == value.KindDateTimeOffset,
+	}
+	if m.Legacy {
+		m.Scale = legacyDateTimeType.Scale
+	}
+	return m
 }

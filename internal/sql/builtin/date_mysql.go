@@ -88,9 +88,10 @@ func (c *call) secondsScale(i int) uint8 {
 	return uint8(min(scaleOf(c.typeOf(i)), mysqlTimeScale))
 }
 
-func asDate(c *call, i int)     { c.convert(i, value.DateType) }
-func asDateTime(c *call, i int) { c.convert(i, dateTimeType(c.secondsScale(i))) }
-func asTime(c *call, i int)     { c.convert(i, timeType(c.secondsScale(i))) }
+// These are casts, so that an impossible date is NULL.
+func asDate(c *call, i int)     { c.convertFor(Explicit, i, value.DateType) }
+func asDateTime(c *call, i int) { c.convertFor(Explicit, i, dateTimeType(c.secondsScale(i))) }
+func asTime(c *call, i int)     { c.convertFor(Explicit, i, timeType(c.secondsScale(i))) }
 
 // asSeconds takes a number of seconds, for frame.seconds to read.
 func asSeconds(c *call, i int) {

@@ -216,19 +216,14 @@ func daysBetween(c *call) *Operator {
 	return c.strict(value.BigIntType, func(f *frame) value.Value { return value.Int((f.args[0].Int() - f.args[1].Int()) / value.TicksPerDay) })
 }
 
-// timeBetween is NULL unless both arguments have a date or neither has.
+// timeBetween is NULL unless its arguments have the same parts.
 func timeBetween(c *call) *Operator {
 	scale := max(c.secondsScale(0), c.secondsScale(1))
-	for i := range c.args {
-		if hasDate(c.typeOf(i)) {
-			asDateTime(c, i)
-		}
-	}
 	c.take(asString)
 	return c.strict(timeType(scale), func(f *frame) value.Value {
-		a, okA := f.reading(0, calendar.ReadTime)
-		b, okB := f.reading(1, calendar.ReadTime)
-		if !okA || !okB || a.HasDate != b.HasDate {
+		a, okA := f.reading(0, calendar.ReadMoment)
+		b, okB := f.reading(1, calendar.ReadMoment)
+		if !okA || !okB || a.HasDate != b.HasDate || a.HasClock != b.HasClock {
 			return value.Null
 		}
 		return f.duration(a.Ticks-b.Ticks, scale)
@@ -277,7 +272,7 @@ func extract(c *call) *Operator {
 	if !onlyDate && !isTemporal(t) {
 		asString(c, 1)
 		return c.strict(value.BigIntType, func(f *frame) value.Value {
-			if r, ok := f.reading(1, calendar.ReadTime); ok {
+			if r, ok := f.reading(1, calendar.ReadMoment); ok {
 				return compute(r.Ticks, r.HasDate)
 			}
 			return value.Null

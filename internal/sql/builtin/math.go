@@ -148,6 +148,11 @@ func toWhole(onFloat func(float64) float64, rounding decimal.Rounding) resolver 
 // round is ROUND, and MySQL's TRUNCATE. A third argument other than 0 makes
 // T-SQL's truncate. Only MySQL changes the scale, and only for a constant.
 func round(c *call) *Operator {
+	if t := c.typeOf(0); !c.tsql() && t.Kind == value.KindBigInt && c.name == "round" && c.has(1) {
+		if digits, ok := c.constantInt(1); !ok || digits < 0 { // it may round up beyond 64 bits
+			c.convert(0, value.DecimalType(wholeDigits(t), 0))
+		}
+	}
 	c.take(asQuantity, asInteger)
 	places := func(f *frame) (digits int, truncates bool) {
 		if f.has(1) {
@@ -241,12 +246,7 @@ func inFirstType(compute func(f *frame) float64, leastScale int) resolver {
 		if result.Kind == value.KindDecimal {
 			result = value.DecimalType(tsqlPrecision, max(scaleOf(result), leastScale))
 		}
-		op := onReals(compute)(c)
-		if back := c.conversion(Conversion{From: op.Result, To: result, Purpose: Explicit}); back != nil {
-			build := op.Build
-			op.Result, op.Build = result, func(env *Env, args []Expr) Expr { return back.Build(env, []Expr{build(env, args)}) }
-		}
-		return op
+		return c.returning(result, onReals(compute)(c))
 	}
 }
 

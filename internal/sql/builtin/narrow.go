@@ -27,8 +27,7 @@ func Narrow(from, to value.Type) (func(value.Value) (value.Value, int), bool) {
 			nearest := float64(float32(min(max(v.Float(), -math.MaxFloat32), math.MaxFloat32)))
 			return value.Float(nearest), cmp.Compare(nearest, v.Float())
 		}, true
-	case isExact(from) && isExact(to) && scaleOf(from) >= scaleOf(to) && wholeDigits(from) >= wholeDigits(to),
-		from.IsInteger() && to.IsInteger() && from.Kind == value.KindBigInt:
+	case isExact(from) && isExact(to) && scaleOf(from) >= scaleOf(to) && wholeDigits(from) >= wholeDigits(to) && (to.Unsigned || !from.Unsigned):
 		return narrowExact(from, to), true
 	case from.Kind == value.KindDouble && isExact(to) && wholeDigits(to)+scaleOf(to) <= 15,
 		from.Kind == value.KindReal && isExact(to) && wholeDigits(to)+scaleOf(to) <= 6:

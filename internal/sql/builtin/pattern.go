@@ -26,6 +26,18 @@ func (r Rules) likeSyntax() wildcard.Syntax {
 	return wildcard.Syntax{Escape: '\\'}
 }
 
+// Compiled patterns and lists of matches take many times the memory of their text.
+const (
+	maxPatternSize = 1 << 20
+	maxMatches     = 1 << 20
+)
+
+func checkPatternSize(pattern string) {
+	if len(pattern) > maxPatternSize {
+		sqlerr.StringTooLong.Raise("the pattern is longer than the limit of %d MiB", maxPatternSize>>20)
+	}
+}
+
 // likeMatcher keeps the latest pattern compiled, since it seldom changes.
 type likeMatcher struct {
 	wildcard.Pattern
@@ -36,6 +48,7 @@ type likeMatcher struct {
 
 func (m *likeMatcher) use(syntax wildcard.Syntax, pattern string) {
 	if !m.compiled || syntax.Escape != m.escape || pattern != string(m.source) {
+		checkPatternSize(pattern)
 		m.source, m.escape, m.compiled = append(m.source[:0], pattern...), syntax.Escape, true
 		m.Compile(syntax, value.Bytes(m.source).Text())
 	}
@@ -83,6 +96,7 @@ func (c *call) withRegexp(result value.Type, compute func(f *frame, re *regexp.R
 		var source string
 		return c.strictExpr(env, args, func(f *frame) value.Value {
 			if re == nil || source != f.text(1) {
+				checkPatternSize(f.text(1))
 				var err error
 				source = strings.Clone(f.text(1))
 				if re, err = regexp.Compile(flags + source); err != nil {
@@ -121,7 +135,12 @@ func regexpReplace(c *call) *Operator {
 	c.take(asString)
 	return c.withRegexp(c.stringType(c.args), func(f *frame, re *regexp.Regexp) value.Value {
 		s, result, done := f.text(0), f.scratch(), 0
-		for _, match := range re.FindAllStringSubmatchIndex(s, -1) {
+		most := maxMatches / (1 + re.NumSubexp())
+		matches := re.FindAllStringSubmatchIndex(s, most+1)
+		if len(matches) > most {
+			sqlerr.StringTooLong.Raise("%s found more than the limit of %d matches", c, most)
+		}
+		for _, match := range matches {
 			result, done = c.extend(result, s[done:match[0]]), match[1]
 			for template := f.text(2); template != ""; {
 				var literal string

@@ -50,12 +50,42 @@ func (r Rules) nationalType(length int) value.Type {
 	return r.sized(value.Type{Kind: value.KindVarChar, National: true, Collation: r.Collation}, length)
 }
 
-// totalLength returns the sum of the lengths of the string arguments.
-func (c *call) totalLength() (length int) {
+// totalLength returns the room that the string arguments need in a type like t.
+func (c *call) totalLength(t value.Type) (length int) {
 	for _, arg := range c.args {
-		length += lengthOf(arg.Type)
+		if isString(arg.Type) {
+			length += arg.lengthIn(t)
+		}
 	}
 	return length
+}
+
+// joinedType returns the type that holds all the string arguments end to end.
+func (c *call) joinedType() value.Type {
+	t := c.stringType(c.args)
+	return c.built(t, c.totalLength(t))
+}
+
+// built returns the type, like t, of a string of up to length that is built from
+// the arguments. In T-SQL it is unlimited only if one of them is.
+func (c *call) built(t value.Type, length int) value.Type {
+	unlimited := func(t value.Type) bool { return isString(t) && lengthOf(t) > c.longest(t) }
+	switch {
+	case !c.tsql():
+	case some(c.args, unlimited):
+		length = unbounded
+	default:
+		length = min(length, c.longest(t))
+	}
+	return c.sized(t, length)
+}
+
+// within cuts a string to the length of its type.
+func within(t value.Type, v value.Value) value.Value {
+	if s := v.Text(); t.Length != value.Unlimited && len(s) > int(t.Length) {
+		return value.Text(s[:unitOf(t).offset(s, int(t.Length))])
+	}
+	return v
 }
 
 // length returns an argument that counts characters. T-SQL refuses a negative one.
@@ -207,7 +237,7 @@ func replace(c *call) *Operator {
 	if c.tsql() {
 		collation = c.comparedStringType(c.args).Collation
 	}
-	t = c.built(t, lengthOf(c.typeOf(0))*max(lengthOf(c.typeOf(2)), 1))
+	t = c.built(t, c.args[0].lengthIn(t)*max(c.args[2].lengthIn(t), 1))
 	return c.strict(t, func(f *frame) value.Value {
 		s, result := f.text(0), f.scratch()
 		for f.text(1) != "" {
@@ -224,7 +254,7 @@ func replace(c *call) *Operator {
 // concat is NULL in MySQL if any argument is. T-SQL skips those.
 func concat(c *call) *Operator {
 	c.take(asCharacters)
-	t, finish := c.built(c.stringType(c.args), c.totalLength()), c.strict
+	t, finish := c.joinedType(), c.strict
 	if c.tsql() {
 		finish = c.lenient
 	}
@@ -239,7 +269,8 @@ func concat(c *call) *Operator {
 
 func concatWithSeparator(c *call) *Operator {
 	c.take(asCharacters)
-	t := c.built(c.stringType(c.args), c.totalLength()+len(c.args)*lengthOf(c.typeOf(0)))
+	t := c.stringType(c.args)
+	t = c.built(t, c.totalLength(t)+max(len(c.args)-3, 0)*c.args[0].lengthIn(t))
 	return c.lenient(t, func(f *frame) value.Value {
 		if f.args[0].IsNull() && !c.tsql() {
 			return value.Null
@@ -290,7 +321,7 @@ func space(c *call) *Operator {
 // splice is MySQL's INSERT and T-SQL's STUFF, which differ outside the string.
 func splice(c *call) *Operator {
 	c.take(asCharacters, asInteger, asInteger, asCharacters)
-	t := c.built(c.stringType(c.args), c.totalLength())
+	t := c.joinedType()
 	units := unitOf(t)
 	return c.lenient(t, func(f *frame) value.Value {
 		s, from, length := f.text(0), f.count(1), f.count(2)

@@ -1,10 +1,12 @@
 package builtin
 
 import (
+	"math"
 	"strconv"
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/sql/builtin/internal/decimal"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 )
 
@@ -27,6 +29,8 @@ var mysqlStringFunctions = map[string]function{
 	"rpad":             {2, 3, pad(false)},
 	"repeat":           {2, 2, repeat},
 	"space":            {1, 1, space},
+	"insert_func":      {4, 4, splice}, // as TiDB's parser names it
+	"char_func":        {2, many, charUsing},
 	"insert":           {4, 4, splice},
 	"ascii":            {1, 1, firstBytes(true)},
 	"ord":              {1, 1, firstBytes(false)},
@@ -74,7 +78,8 @@ func mysqlSubstring(c *call) *Operator {
 
 func substringIndex(c *call) *Operator {
 	c.take(asString, asString, asInteger)
-	t := c.sized(c.stringType(c.args), lengthOf(c.typeOf(0)))
+	t := c.stringType(c.args)
+	t = c.sized(t, c.args[0].lengthIn(t))
 	return c.strict(t, func(f *frame) value.Value {
 		s, delimiter, count := f.text(0), f.text(1), f.count(2)
 		if count == 0 || delimiter == "" {
@@ -179,6 +184,21 @@ func bytesOfIntegers(c *call) *Operator {
 	})
 }
 
+// charUsing is CHAR as TiDB's parser gives it, with the character set of any
+// USING clause, or else NULL, as a last argument.
+func charUsing(c *call) *Operator {
+	last := len(c.args) - 1
+	charset, named := c.constantText(last)
+	c.replace(last, value.NullType, value.Null)
+	switch charset = strings.ToLower(charset); {
+	case !named, charset == "binary":
+		return bytesOfIntegers(c)
+	case !strings.HasPrefix(charset, "utf8"):
+		sqlerr.Unsupported.Raise("CHAR(... USING %s) is not supported; use utf8mb4", value.Excerpt(charset))
+	}
+	return c.returning(c.textType(4*last), bytesOfIntegers(c))
+}
+
 func compareStrings(c *call) *Operator {
 	c.take(asString)
 	compare := value.Comparer(c.comparedStringType(c.args))
@@ -203,7 +223,7 @@ func findInSet(c *call) *Operator {
 // roundedNumeral writes a float or a coefficient with so many digits after the point.
 func roundedNumeral(t value.Type, v value.Value, scale int) string {
 	if isFloat(t) {
-		if v.Float() >= 1e100 || v.Float() <= -1e100 { // beyond package decimal, and whole
+		if math.Abs(v.Float()) >= 1e65 { // beyond package decimal, and whole
 			return strings.TrimSuffix(strconv.FormatFloat(v.Float(), 'f', -1, 64)+"."+strings.Repeat("0", scale), ".")
 		}
 		v = decimal.FromFloat(v.Float(), 0, scale, decimal.Nearest)

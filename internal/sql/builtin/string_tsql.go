@@ -33,6 +33,7 @@ var tsqlStringFunctions = map[string]function{
 	"char":          {1, 1, windows1252Character},
 	"nchar":         {1, 1, unicodeCharacter},
 	"isnumeric":     {1, 1, isNumeric},
+	"format":        {2, 3, formatValue},
 	"formatmessage": {1, 21, formatMessage},
 }
 
@@ -45,6 +46,18 @@ func (c *call) positionType() value.Type {
 		return value.BigIntType
 	}
 	return value.IntType
+}
+
+// concatenate is T-SQL's + on strings, which cuts its result at 8000 bytes unless
+// an operand is unlimited.
+func concatenate(c *call) *Operator {
+	result := c.joinedType()
+	if isText(result) && some(c.args, isBinary) {
+		c.refuseOperands()
+	}
+	return c.strict(result, func(f *frame) value.Value {
+		return within(result, f.keep(c.extend(append(f.scratch(), f.text(0)...), f.text(1))))
+	})
 }
 
 func trimmedLength(c *call) *Operator {

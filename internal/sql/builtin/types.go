@@ -19,7 +19,9 @@ const (
 
 var (
 	legacyDateTimeType = value.Type{Kind: value.KindLegacyDateTime, Scale: 3}
-	blobType           = value.VarBinaryType(value.Unlimited)
+	// fineDecimalType stands in for a float where MySQL computes exactly.
+	fineDecimalType = value.DecimalType(value.MaxPrecision, 30)
+	blobType        = value.VarBinaryType(value.Unlimited)
 )
 
 func dateTimeType(scale uint8) value.Type { return value.Type{Kind: value.KindDateTime, Scale: scale} }

@@ -2,6 +2,7 @@ package builtin
 
 import (
 	"slices"
+	"unicode/utf8"
 
 	"github.com/hybridsql/hybridsql/internal/sql/builtin/internal/decimal"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
@@ -97,7 +98,7 @@ func (r Rules) unifyTSQL(args []Arg) value.Type {
 	switch {
 	case isString(t):
 		result := r.unifyStrings(args)
-		if all(args, func(t value.Type) bool { return t.Padded }) && result.Length != value.Unlimited {
+		if all(args, func(t value.Type) bool { return t.Padded && t.National == result.National }) && result.Length != value.Unlimited {
 			result.Kind, result.Padded = value.KindChar, true
 		}
 		return result
@@ -159,15 +160,28 @@ func (r Rules) unifyExact(args []Arg) value.Type {
 }
 
 func (r Rules) unifyStrings(args []Arg) value.Type {
-	length := 0
+	t, length := r.stringType(args), 0
 	for _, arg := range args {
-		if n := textLength(arg.Type); n == value.Unlimited {
-			length = unbounded
-		} else {
-			length = max(length, n)
-		}
+		length = max(length, arg.lengthIn(t))
 	}
-	return r.sized(r.stringType(args), length)
+	return r.sized(t, length)
+}
+
+// lengthIn returns the room that an argument needs in a string type like t, where
+// a character may count for more than in its own.
+func (arg Arg) lengthIn(t value.Type) int {
+	length := textLength(arg.Type)
+	switch {
+	case length == value.Unlimited:
+		return unbounded
+	case !isText(arg.Type) || arg.Strength == noSay || unitOf(t) == unitOf(arg.Type):
+		return length
+	case arg.Constant:
+		return max(length, unitOf(t).count(arg.Value.Text()))
+	case isBinary(t):
+		return min(utf8.UTFMax*length, unbounded)
+	}
+	return min(2*length, unbounded)
 }
 
 // stringType returns the unlimited string type in which args meet. Binary strings
@@ -229,8 +243,13 @@ func (r Rules) comparisonType(args []Arg) value.Type {
 		return exactComparisonType(args)
 	case r.tsql():
 		t := r.unifyTSQL(args)
-		if t.Kind == value.KindDecimal {
+		switch modern := func(t value.Type) bool { return isTemporal(t) && !isLegacyDate(t) }; {
+		case t.Kind == value.KindDecimal:
 			return exactComparisonType(args)
+		case isLegacyDate(t) && some(args, modern) && !some(args, value.Type.IsNumeric):
+			return dateTime2Type
+		case modern(t) && hasClock(t):
+			t.Scale = dateTime2Type.Scale
 		}
 		return t
 	case some(args, ofKind(value.KindUUID)):
@@ -288,16 +307,15 @@ func needsExactComparison(args []Arg) bool {
 // inexactOperandsAsDecimal returns the decimal in which integers meet strings and
 // floats. Constants that are whole keep it at scale 0, where it is fastest.
 func inexactOperandsAsDecimal(args []Arg) value.Type {
-	const fineScale = 30
 	for _, arg := range args {
 		if arg.Type.IsInteger() {
 			continue
 		}
 		if !arg.Constant {
-			return value.DecimalType(value.MaxPrecision, fineScale)
+			return fineDecimalType
 		}
 		if n, _ := decimal.Scan(trimSpace(value.Format(arg.Type, arg.Value))); n.Fraction != "" || n.Exponent < 0 {
-			return value.DecimalType(value.MaxPrecision, fineScale)
+			return fineDecimalType
 		}
 	}
 	return value.DecimalType(value.MaxPrecision, 0)
@@ -318,7 +336,6 @@ func (r Rules) Truth(t value.Type) (op *Operator, err error) {
 // asTruth takes a value on which Value.IsTrue works.
 func asTruth(c *call, i int) {
 	if op := sqlerr.Must(c.Truth(c.typeOf(i))); op != nil {
-		c.conversions = append(c.conversions, argumentConversion{i, op})
-		c.args[i] = Arg{Type: value.BoolType}
+		c.transform(i, op)
 	}
 }

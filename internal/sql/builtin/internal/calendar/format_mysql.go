@@ -51,7 +51,8 @@ func AppendMySQL(dst []byte, format string, ticks int64, hasDate bool) ([]byte, 
 		if !hasDate && strings.IndexByte("MbWawDjUuVvXx", field) >= 0 {
 			return dst, false
 		}
-		n, width := 0, 2
+		var n int
+		width := 2
 		switch field {
 		case 'Y':
 			n, width = year, 4

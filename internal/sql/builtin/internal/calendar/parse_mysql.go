@@ -26,7 +26,8 @@ type Reading struct {
 func isPunctuation(c byte) bool { return c > ' ' && c < 0x7f && c-'0' > 9 && c|0x20-'a' >= 26 }
 
 // ReadDateTime reads a date with an optional time, either as fields between any
-// punctuation or as digits run together.
+// punctuation or as digits run together. If there is no such date, Ticks is a time
+// that sorts among real ones as the text does.
 func ReadDateTime(s string) (Reading, bool) {
 	s = strings.Trim(s, whitespace)
 	var fields [6]string
@@ -45,7 +46,7 @@ func ReadDateTime(s string) (Reading, bool) {
 			fields[count], digits = digits[:width], digits[width:]
 		}
 		if s = rest; digits != "" {
-			return Reading{}, false
+			return Reading{Ticks: -1}, false
 		}
 	} else {
 		for next := s; count < len(fields); {
@@ -72,7 +73,23 @@ func ReadDateTime(s string) (Reading, bool) {
 		s = r.readFraction(s)
 	}
 	r.Partial = s != ""
+	if !isDate || !isClock {
+		r.Ticks = -1
+		if month, day := number(fields[1]), number(fields[2]); isClock && count >= 3 && month <= 12 && day <= 31 {
+			r.Ticks = besideMonth(year, month, day)
+		}
+	}
 	return r, isDate && isClock
+}
+
+// besideMonth places a date such as February 31 or March 0 on the last tick of
+// February, which is after every time that MySQL can write in that month.
+func besideMonth(year, month, day int) int64 {
+	start, ok := Date(year, max(month, 1), 1)
+	if ok && month > 0 && day > 0 {
+		start = LastDay(start) + value.TicksPerDay
+	}
+	return start - 1
 }
 
 func (r *Reading) readFraction(s string) string {
@@ -125,6 +142,14 @@ func ReadTime(s string) (Reading, bool) {
 		r.Ticks = -r.Ticks
 	}
 	return r, minute < 60 && second < 60
+}
+
+// ReadMoment is ReadTime, except that it also takes a date alone for a date.
+func ReadMoment(s string) (Reading, bool) {
+	if r, ok := ReadDateTime(s); ok && !r.HasClock && strings.ContainsAny(s, "-/") {
+		return r, true
+	}
+	return ReadTime(s)
 }
 
 // Number returns a moment as MySQL shows it to arithmetic, such as 20240131 or

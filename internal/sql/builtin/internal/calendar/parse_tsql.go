@@ -124,7 +124,8 @@ func (l *Literal) readClock(hour int, s string) (string, error) {
 
 // arrangeDate decides which number is which. month is 0 unless it was named.
 func arrangeDate(numbers []string, month int, order string, legacy bool) (int64, error) {
-	year, day := "", "1"
+	var year string
+	day := "1"
 	switch n := numbers; {
 	case len(n) == 0 && month == 0:
 		return Year1900, nil
