@@ -61,14 +61,14 @@ type Log struct {
 	durable atomic.Uint64         // the Position up to which frames are synced
 	failure atomic.Pointer[error] // set once, under mu
 
-	mu          sync.Mutex
-	open        []byte   // the frame that is gathering records
-	openAt      Position // where it will go
-	idle        []byte   // the other buffer, unless it is being flushed
-	flushing    bool
-	longRecords uint64
-	timer       *time.Timer
-	timerSet    bool
+	mu                   sync.Mutex
+	open                 []byte   // the frame that is gathering records
+	openAt               Position // where it will go
+	idle                 []byte   // the other buffer, unless it is being flushed
+	flushing             bool
+	longRecords          uint64
+	gatherer             gatherer
+	endGather, flushSoon alarm
 	// Those who await the open frame and the one being flushed sleep apart, so that
 	// the end of a flush wakes its own group and just one leader for the next.
 	openGroup, flushingGroup *sync.Cond
@@ -98,8 +98,9 @@ func Open(options Options, replay func(at Position, record []byte) error) (*Log,
 	}
 	l.durable.Store(uint64(l.openAt))
 	l.openGroup, l.flushingGroup = sync.NewCond(&l.mu), sync.NewCond(&l.mu)
-	l.timer = time.AfterFunc(time.Hour, l.flushOnTimer)
-	l.timer.Stop()
+	l.endGather = alarm{mu: &l.mu, ring: func() { l.openGroup.Signal() }}
+	// A failure is logged, and reported to every later writer.
+	l.flushSoon = alarm{mu: &l.mu, ring: func() { _ = l.flushAllLocked() }}
 	return l, nil
 }
 
@@ -116,7 +117,7 @@ func (l *Log) Append(record []byte) (Position, error) {
 		c.data, record = record[:maxChunk], record[maxChunk:]
 		at, err := l.appendLocked(c)
 		if err == nil {
-			err = l.awaitLocked(at)
+			err = l.demandLocked(at)
 		}
 		if err != nil {
 			return 0, err
@@ -128,7 +129,7 @@ func (l *Log) Append(record []byte) (Position, error) {
 
 func (l *Log) appendLocked(c chunk) (Position, error) {
 	for len(l.open) >= fullFrame {
-		if err := l.awaitLocked(l.openAt); err != nil {
+		if err := l.demandLocked(l.openAt); err != nil {
 			return 0, err
 		}
 	}
@@ -146,6 +147,17 @@ func (l *Log) Await(at Position) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if at == l.openAt {
+		l.gatherer.waiting++
+	}
+	return l.awaitLocked(at)
+}
+
+// demandLocked is Await with no waiting for others to join in.
+func (l *Log) demandLocked(at Position) error {
+	if at == l.openAt {
+		l.gatherer.urgent = true
+	}
 	return l.awaitLocked(at)
 }
 
@@ -156,15 +168,25 @@ func (l *Log) awaitLocked(at Position) error {
 		switch err := l.Err(); {
 		case err != nil:
 			return err
-		case !l.flushing:
-			l.flushLocked()
-		case at == l.openAt:
-			l.openGroup.Wait()
-		default:
+		case at != l.openAt:
 			l.flushingGroup.Wait()
+		case !l.flushing && l.readyLocked():
+			l.flushLocked()
+		default:
+			l.openGroup.Wait()
 		}
 	}
 	return nil
+}
+
+// readyLocked reports whether to flush the open frame now. If not, one of those
+// who await it will be woken in time.
+func (l *Log) readyLocked() bool {
+	if l.gatherer.isReady() {
+		return true
+	}
+	l.endGather.set(time.Until(l.gatherer.deadline))
+	return false
 }
 
 // flushLocked makes the open frame durable. It unlocks mu meanwhile.
@@ -174,8 +196,11 @@ func (l *Log) flushLocked() {
 	l.openAt += Position(len(frame))
 	l.openGroup, l.flushingGroup = l.flushingGroup, l.openGroup
 	l.flushing = true
+	l.endGather.cancel()
+	released := l.gatherer.flushBegins()
 
 	l.mu.Unlock()
+	began := time.Now()
 	err := l.writer.write(frame)
 	l.mu.Lock()
 
@@ -189,7 +214,10 @@ func (l *Log) flushLocked() {
 	}
 	l.durable.Store(uint64(l.openAt))
 	l.flushingGroup.Broadcast()
-	l.openGroup.Signal() // last, because the scheduler runs the goroutine woken last first
+	l.gatherer.flushEnded(released, began)
+	if (l.gatherer.urgent || l.gatherer.waiting > 0) && l.readyLocked() {
+		l.openGroup.Signal() // last, because the scheduler runs the goroutine woken last first
+	}
 }
 
 func (l *Log) stopLocked(reason error) {
@@ -202,11 +230,15 @@ func (l *Log) stopLocked(reason error) {
 func (l *Log) Flush() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	return l.flushAllLocked()
+}
+
+func (l *Log) flushAllLocked() error {
 	switch {
 	case len(l.open) > frameHeaderSize:
-		return l.awaitLocked(l.openAt)
+		return l.demandLocked(l.openAt)
 	case l.openAt > 0:
-		return l.awaitLocked(l.openAt - 1)
+		return l.demandLocked(l.openAt - 1)
 	}
 	return nil
 }
@@ -215,17 +247,9 @@ func (l *Log) Flush() error {
 func (l *Log) FlushSoon() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.timerSet && l.Err() == nil {
-		l.timerSet = true
-		l.timer.Reset(flushDelay)
+	if l.Err() == nil {
+		l.flushSoon.set(flushDelay)
 	}
-}
-
-func (l *Log) flushOnTimer() {
-	l.mu.Lock()
-	l.timerSet = false
-	l.mu.Unlock()
-	_ = l.Flush() // a failure is logged, and reported to every later writer
 }
 
 // Err implements [Appender].
@@ -244,10 +268,43 @@ func (l *Log) Close() error {
 	if errors.Is(l.Err(), ErrClosed) {
 		return nil
 	}
-	l.timer.Stop()
+	l.flushSoon.cancel()
 	if err == nil {
-		err = l.awaitLocked(l.openAt) // the empty frame
+		err = l.demandLocked(l.openAt) // the empty frame
 	}
 	l.stopLocked(ErrClosed)
 	return errors.Join(err, l.writer.close())
+}
+
+// alarm calls ring with mu held, which must also be held to set or cancel it. It
+// may still ring just after being cancelled.
+type alarm struct {
+	mu    *sync.Mutex
+	ring  func()
+	timer *time.Timer
+	isSet bool
+}
+
+// set does nothing if the alarm is set already.
+func (a *alarm) set(delay time.Duration) {
+	switch {
+	case a.isSet:
+	case a.timer != nil:
+		a.timer.Reset(delay)
+	default:
+		a.timer = time.AfterFunc(delay, func() {
+			a.mu.Lock()
+			defer a.mu.Unlock()
+			a.isSet = false
+			a.ring()
+		})
+	}
+	a.isSet = true
+}
+
+func (a *alarm) cancel() {
+	if a.isSet {
+		a.timer.Stop()
+		a.isSet = false
+	}
 }

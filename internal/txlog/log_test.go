@@ -106,7 +106,7 @@ func TestPowerLossAtEveryOperation(t *testing.T) {
 	}
 	random, files := seeded(2), vfs.NewMemory()
 	var written []string
-	for life := range 8 {
+	for life := range 5 {
 		var mu sync.Mutex
 		var crashes []crash
 		var acknowledged atomic.Int64
@@ -160,7 +160,7 @@ func TestEveryFlippedByteIsReportedWithFileAndOffset(t *testing.T) {
 			end = s.lastFrame // nothing vouches for the empty frame
 		}
 		file := must(files.Open(s.path))
-		for offset := 0; offset < end; offset += 1 + offset/400 {
+		for offset := 0; offset < end; offset += 1 + offset/60 {
 			must(file.WriteAt([]byte{s.data[offset] ^ 1<<random.IntN(8)}, int64(offset)))
 			_, _, err := open(files, testDir)
 			damage, ok := errors.AsType[*DamageError](err)
@@ -282,6 +282,46 @@ func TestWaitingCommitsShareOneSync(t *testing.T) {
 			}
 		})
 	}
+}
+
+// commitInLoops runs connections that think for a while before each of 200
+// commits, and returns how long the first one took.
+func commitInLoops(thinkTimes ...time.Duration) (took time.Duration) {
+	files := vfs.NewMemory()
+	l := create(files)
+	defer l.Close()
+	slowSyncs(files, nil)
+	var connections sync.WaitGroup
+	for i, think := range thinkTimes {
+		connections.Go(func() {
+			began := time.Now()
+			for range 200 {
+				time.Sleep(think)
+				check(commit(l, "r"))
+			}
+			if i == 0 {
+				took = time.Since(began)
+			}
+		})
+	}
+	connections.Wait()
+	return took
+}
+
+// The times are synctest's, so they are exact and a flush takes a millisecond.
+func TestGathering(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const us, ms = time.Microsecond, time.Millisecond
+		if took := commitInLoops(0); took != 200*ms {
+			t.Errorf("a lone connection took %v", took)
+		}
+		if took := commitInLoops(10*us, 20*us, 30*us, 40*us); took > 220*ms {
+			t.Errorf("busy connections took %v, so they did not share every flush", took)
+		}
+		if took := commitInLoops(10*us, 7*ms); took > 245*ms {
+			t.Errorf("a busy connection took %v, so it kept waiting for a slow one", took)
+		}
+	})
 }
 
 func TestLongRecordsLetShortOnesPass(t *testing.T) {

@@ -139,8 +139,8 @@ func (w *writer) resume(s *segment) (err error) {
 // replay hands over the records that end in this segment. partial holds, by
 // record number, those that have begun.
 func (s *segment) replay(partial map[uint64][]byte, replay func(Position, []byte) error) error {
-	for offset, next := segmentHeaderSize, 0; offset < s.end; offset = next {
-		next = offset + frameHeaderSize + int(le.Uint32(s.data[offset+8:]))
+	for offset := segmentHeaderSize; offset < s.end; {
+		next := offset + frameHeaderSize + int(le.Uint32(s.data[offset+8:]))
 		for body := s.data[offset+frameHeaderSize : next]; len(body) > 0; {
 			c, rest, ok := cutChunk(body)
 			if !ok || c.kind > firstChunk && partial[c.record] == nil {
@@ -162,6 +162,7 @@ func (s *segment) replay(partial map[uint64][]byte, replay func(Position, []byte
 				return fmt.Errorf("replaying log file %s at offset %d: %w", s.path, offset, err)
 			}
 		}
+		offset = next
 	}
 	return nil
 }
