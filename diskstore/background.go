@@ -205,7 +205,7 @@ func (s *Store) purgeSome(from []byte, ts clock.Timestamp, live map[catalog.ID]*
 			err = it.Seek(boundAfter(nil, it.Key[:tablePrefixSize]), end)
 			continue
 		}
-		keys, lengths = append(keys, slices.Clone(it.Key)), append(lengths, len(it.Value))
+		keys, lengths = append(keys, slices.Clone(it.Key)), append(lengths, it.Length())
 		err = it.Next()
 	}
 	if err != nil || len(keys) == 0 {

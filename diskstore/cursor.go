@@ -99,11 +99,7 @@ func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 	if locked, err := c.lockKey(c.key); !locked {
 		return access.Row{}, err
 	}
-	buffer := &c.entry
-	if index == 0 {
-		buffer = &c.row
-	}
-	value, err := c.read(x, c.key, buffer)
+	value, err := c.read(x, c.key)
 	if err != nil {
 		return access.Row{}, err
 	}
@@ -181,11 +177,14 @@ func (c *Cursor) step() ([]byte, error) {
 		s.active = false
 		return nil, nil
 	}
-	value, ok := s.value(c.readAt, c.txn.commit)
-	if !ok {
-		return nil, nil
+	buffered := s.isBuffered()
+	if s.pass(c.key); buffered {
+		return c.read(s.index, c.key)
 	}
-	s.pass(c.key)
+	value, err := s.stored.Value()
+	if err != nil {
+		return nil, c.damaged(err)
+	}
 	return value, nil
 }
 
@@ -220,7 +219,7 @@ func (c *Cursor) follow(x *index, key, value []byte) (access.Row, error) {
 		key = c.rowKey
 		locked, err := c.lockKey(key)
 		if locked {
-			value, err = c.read(primary, key, &c.row)
+			value, err = c.read(primary, key)
 		}
 		if !locked || value == nil {
 			c.release(0)
@@ -285,7 +284,11 @@ func (c *Cursor) lockKey(key []byte) (locked bool, err error) {
 }
 
 // read returns a key's value as the cursor sees it, or nil.
-func (c *Cursor) read(x *index, key []byte, buffer *[]byte) ([]byte, error) {
+func (c *Cursor) read(x *index, key []byte) ([]byte, error) {
+	buffer := &c.entry
+	if x.number == 0 {
+		buffer = &c.row
+	}
 	value, _, err := c.readFrom(c.reader, c.readAt, x, key, buffer)
 	return value, err
 }
@@ -300,7 +303,7 @@ func (c *Cursor) readFrom(reader kv.Reader, at clock.Timestamp, x *index, key []
 	if v := x.find(key).visible(at, c.txn.commit); v != nil {
 		return v.value, v.commit.ts, nil
 	}
-	value, ts, err := reader.Get((*buffer)[:0], key)
+	value, ts, err := reader.Get(*buffer, key)
 	if err != nil {
 		return nil, 0, c.damaged(err)
 	}

@@ -106,7 +106,7 @@ func (c *Cursor) checkEntries(x *index) (entries int, err error) {
 		}
 		if x != primary {
 			c.rowKey = primary.storedKey(c.rowKey, row)
-			if row, err = c.read(primary, c.rowKey, &c.row); err != nil {
+			if row, err = c.read(primary, c.rowKey); err != nil {
 				return 0, err
 			}
 		}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 
 	"github.com/hybridsql/hybridsql/diskstore/internal/kv"
-	"github.com/hybridsql/hybridsql/internal/clock"
 )
 
 // scan merges an index's buffer with Badger. It remembers the first key of each
@@ -79,19 +78,9 @@ func (s *scan) isPassed(key []byte) bool {
 	return bytes.Compare(key, s.low) < 0
 }
 
-// value returns what a read at ts sees of the key just peeked. If it is not ok,
-// the scan must peek again.
-func (s *scan) value(ts clock.Timestamp, own *commit) (value []byte, ok bool) {
-	if s.buffered != nil && bytes.Equal(s.buffered.key, s.next) {
-		if v := s.buffered.visible(ts, own); v != nil {
-			return v.value, true
-		}
-	}
-	if bytes.Equal(s.stored.Key, s.next) {
-		value = s.stored.Value
-	}
-	return value, s.index.handovers.Load() == s.handovers
-}
+// isBuffered reports whether the buffer had the key just peeked. If not, s.stored
+// is on that key, and has all its versions.
+func (s *scan) isBuffered() bool { return s.buffered != nil && bytes.Equal(s.buffered.key, s.next) }
 
 // pass moves beyond the key just peeked. Its value stays valid until the next peek.
 func (s *scan) pass(key []byte) {

@@ -10,7 +10,8 @@
 //	key             -> length (uvarint)           (user meta 1)
 //	FF key number 4 -> the number-th piece, at the same version
 //
-// Keys must end in a zero byte, and must not start with FF or '!'.
+// Keys must end in a zero byte, and must not start with FF or '!'. Values must
+// not be empty.
 package kv
 
 import (
@@ -77,7 +78,7 @@ func Open(dir string, logger *slog.Logger) (*DB, error) {
 		return nil, fmt.Errorf("opening the disk tables in %s: %w", dir, err)
 	}
 	db := &DB{badger: b, dir: dir}
-	db.latest = Reader{b, b.NewTransactionAt(uint64(Latest), false)}
+	db.latest = Reader{b.NewTransactionAt(uint64(Latest), false)}
 	return db, nil
 }
 
@@ -134,7 +135,11 @@ func (db *DB) Sync() error {
 func (db *DB) DiscardBefore(ts clock.Timestamp) { db.badger.SetDiscardTs(uint64(ts)) }
 
 // Newest returns the timestamp of the newest version.
-func (db *DB) Newest() clock.Timestamp { return clock.Timestamp(db.badger.MaxVersion()) }
+func (db *DB) Newest() clock.Timestamp {
+	db.writing.Lock()
+	defer db.writing.Unlock()
+	return clock.Timestamp(db.badger.MaxVersion())
+}
 
 // Verify checks the checksums of the store's tables.
 func (db *DB) Verify() error { return db.badger.VerifyChecksum() }
@@ -143,54 +148,77 @@ func (db *DB) Verify() error { return db.badger.VerifyChecksum() }
 func (db *DB) Close() error { return db.badger.Close() }
 
 // Reader reads at one timestamp. It need not be closed.
-type Reader struct {
-	badger *badger.DB
-	txn    *badger.Txn
-}
+type Reader struct{ txn *badger.Txn }
 
 // At returns a reader of the versions up to and including ts.
 func (db *DB) At(ts clock.Timestamp) Reader {
 	if ts == Latest {
 		return db.latest
 	}
-	return Reader{db.badger, db.badger.NewTransactionAt(uint64(ts), false)}
+	return Reader{db.badger.NewTransactionAt(uint64(ts), false)}
 }
 
-// Get appends a key's value to buffer and returns it with its timestamp, or
+// Get reads a key's value into buffer and returns it with its timestamp, or
 // returns nil if the key has none.
 func (r Reader) Get(buffer, key []byte) ([]byte, clock.Timestamp, error) {
-	item, err := r.txn.Get(key)
-	if errors.Is(err, badger.ErrKeyNotFound) {
-		return nil, 0, nil
-	} else if err != nil {
+	h := head{data: buffer}
+	if err := r.getHead(&h, key); err != nil || h.length == 0 {
 		return nil, 0, err
 	}
-	value, err := r.appendValue(buffer, item)
-	return value, clock.Timestamp(item.Version()), err
+	err := r.gatherPieces(&h, key)
+	return h.data, h.ts, err
 }
 
-func (r Reader) appendValue(buffer []byte, item *badger.Item) ([]byte, error) {
-	start := len(buffer)
-	err := item.Value(func(value []byte) error {
-		buffer = append(buffer, value...)
+// head is what is stored under a value's own key.
+type head struct {
+	data   []byte // the value, unless it is in pieces that have not been gathered
+	length int    // of the value; 0 if there is none
+	ts     clock.Timestamp
+}
+
+func (h *head) read(item *badger.Item) error {
+	h.data, h.length, h.ts = h.data[:0], 0, clock.Timestamp(item.Version())
+	if item.IsDeletedOrExpired() {
+		return nil
+	}
+	return item.Value(func(value []byte) error {
+		if item.UserMeta() == splitValue {
+			length, _ := binary.Uvarint(value)
+			h.length = int(length)
+		} else {
+			h.data, h.length = append(h.data, value...), len(value)
+		}
 		return nil
 	})
-	if err != nil || item.UserMeta() != splitValue {
-		return buffer, err
+}
+
+func (r Reader) getHead(h *head, key []byte) error {
+	item, err := r.txn.Get(key)
+	if err == nil {
+		return h.read(item)
 	}
-	length, _ := binary.Uvarint(buffer[start:])
-	buffer = buffer[:start]
-	sameVersion := r.badger.NewTransactionAt(item.Version(), false)
-	for number := range pieceCount(int(length)) {
-		piece, err := sameVersion.Get(pieceKey(item.Key(), number))
-		if err != nil || piece.Version() != item.Version() {
-			return nil, errors.Join(fmt.Errorf("piece %d of the value of key %x is missing", number, item.Key()), err)
-		}
-		if buffer, err = r.appendValue(buffer, piece); err != nil {
-			return nil, err
-		}
+	if h.length = 0; errors.Is(err, badger.ErrKeyNotFound) {
+		return nil
 	}
-	return buffer, nil
+	return err
+}
+
+func (r Reader) gatherPieces(h *head, key []byte) error {
+	if len(h.data) == h.length {
+		return nil
+	}
+	h.data = slices.Grow(h.data[:0], h.length)
+	var piece head
+	for number := range pieceCount(h.length) {
+		if err := r.getHead(&piece, pieceKey(key, number)); err != nil {
+			return err
+		}
+		if piece.length == 0 || piece.ts != h.ts {
+			return fmt.Errorf("piece %d of the value of key %x is missing", number, key)
+		}
+		h.data = append(h.data, piece.data...)
+	}
+	return nil
 }
 
 // pieceCount returns 0 for a value that is stored whole.

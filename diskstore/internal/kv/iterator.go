@@ -17,14 +17,15 @@ const maxSteps = 8
 // Badger steps through all the versions of a hot key, and through any number of
 // deleted keys beyond the end of the range.
 type Iterator struct {
-	// Key is nil at the end. Both are valid until the iterator moves.
-	Key, Value []byte
+	// Key is nil at the end. It is valid until the iterator moves.
+	Key []byte
 
 	reader     Reader
 	versions   *badger.Iterator
 	descending bool
 	limit      []byte // the bound that lies ahead
-	key, value []byte // buffers
+	key        []byte // the buffer for Key
+	head       head
 }
 
 // Iterate returns an iterator, not yet positioned, over keys with a prefix.
@@ -51,7 +52,7 @@ func (it *Iterator) seekBefore(key []byte) { it.versions.Seek(key[:len(key)-1]) 
 
 // Next moves to the next key.
 func (it *Iterator) Next() (err error) {
-	it.Key, it.Value = nil, nil
+	it.Key = nil
 	for it.versions.Valid() {
 		key := it.versions.Item().Key()
 		if below := bytes.Compare(key, it.limit) < 0; below == it.descending {
@@ -66,16 +67,26 @@ func (it *Iterator) Next() (err error) {
 		if err != nil {
 			return err
 		}
-		if it.Value != nil {
-			it.Key, it.value = it.key, it.Value
+		if it.head.length > 0 {
+			it.Key = it.key
 			break
 		}
 	}
 	return nil
 }
 
+// Length returns the length of the key's value.
+func (it *Iterator) Length() int { return it.head.length }
+
+// Value returns the key's value, which is valid until the iterator moves. A long
+// one may fail to be read while the [DB.Write] that stores it is in progress.
+func (it *Iterator) Value() ([]byte, error) {
+	err := it.reader.gatherPieces(&it.head, it.key)
+	return it.head.data, err
+}
+
 func (it *Iterator) readNewestFirst() error {
-	err := it.readVersion()
+	err := it.head.read(it.versions.Item())
 	for steps := 0; it.stepWithinKey(); steps++ {
 		if steps == maxSteps {
 			it.versions.Seek(append(it.key, 0))
@@ -85,23 +96,14 @@ func (it *Iterator) readNewestFirst() error {
 	return err
 }
 
-func (it *Iterator) readOldestFirst() (err error) {
+func (it *Iterator) readOldestFirst() error {
 	for range maxSteps {
-		if err := it.readVersion(); err != nil || !it.stepWithinKey() {
+		if err := it.head.read(it.versions.Item()); err != nil || !it.stepWithinKey() {
 			return err
 		}
 	}
 	it.seekBefore(it.key)
-	it.Value, _, err = it.reader.Get(it.value[:0], it.key)
-	return err
-}
-
-func (it *Iterator) readVersion() (err error) {
-	it.Value = nil
-	if item := it.versions.Item(); !item.IsDeletedOrExpired() {
-		it.Value, err = it.reader.appendValue(it.value[:0], item)
-	}
-	return err
+	return it.reader.getHead(&it.head, it.key)
 }
 
 func (it *Iterator) stepWithinKey() bool {

@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"encoding/binary"
 	"log/slog"
 	"math/rand/v2"
 	"os"
@@ -67,7 +68,8 @@ func TestReadsMatchAModel(t *testing.T) {
 			it := reader.Iterate([]byte{'k'}, descending)
 			var got []int
 			for check(t, it.Seek(key(low), key(high))); it.Key != nil; check(t, it.Next()) {
-				if got = append(got, int(it.Key[1])); !bytes.Equal(it.Value, state[it.Key[1]]) {
+				got = append(got, int(it.Key[1]))
+				if value, err := it.Value(); err != nil || !bytes.Equal(value, state[it.Key[1]]) {
 					t.Fatalf("at %d, a scan gave the wrong value for key %d", ts+1, it.Key[1])
 				}
 			}
@@ -91,6 +93,27 @@ func TestWriteLargerThanBadgerTakesAtOnce(t *testing.T) {
 	check(t, db.Write(func(w *Writer) { w.Put(key(1), nil, len(value), 2) }))
 	if piece, _, _ := db.At(Latest).Get(nil, pieceKey(key(1), pieceCount(len(value))-1)); piece != nil {
 		t.Error("a piece outlived its value")
+	}
+}
+
+// Badger stores a write's keys in any order, so a scan may meet a long value
+// before its pieces. Only asking for that value may fail.
+func TestScanPassesAValueWhosePiecesAreStillToCome(t *testing.T) {
+	db := open(t, "")
+	defer db.Close()
+	check(t, db.Write(func(w *Writer) {
+		w.put(key(1), binary.AppendUvarint(nil, 2*pieceSize), splitValue, 1)
+		w.Put(key(2), []byte("short"), 0, 1)
+	}))
+	it := db.At(Latest).Iterate([]byte{'k'}, false)
+	defer it.Close()
+	check(t, it.Seek(key(0), key(9)))
+	if _, err := it.Value(); err == nil || it.Length() != 2*pieceSize {
+		t.Errorf("the unfinished value has length %d, and gave: %v", it.Length(), err)
+	}
+	check(t, it.Next())
+	if value, err := it.Value(); string(value) != "short" {
+		t.Errorf("the next value is %q: %v", value, err)
 	}
 }
 
