@@ -46,12 +46,14 @@ type Modification struct {
 	// Target is the table to change. If From holds a table with that alias or
 	// name, it means that one. It is nil in MySQL's multiple-table UPDATE, where
 	// the assigned columns tell.
-	Target  *TableRef
-	From    Source
-	Where   Expr
-	OrderBy []Order
-	Limit   *Limit
-	Output  []Output
+	Target *TableRef
+	// TargetInFrom requires that, as MySQL's DELETE t FROM ... does.
+	TargetInFrom bool
+	From         Source
+	Where        Expr
+	OrderBy      []Order
+	Limit        *Limit
+	Output       []Output
 }
 
 // Update is UPDATE.

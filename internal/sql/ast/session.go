@@ -12,8 +12,8 @@ type Use struct {
 // Variable or nil.
 type Begin struct {
 	Origin
-	Name                         Expr
-	ReadOnly, ConsistentSnapshot bool
+	Name                                    Expr
+	ReadOnly, ReadWrite, ConsistentSnapshot bool
 }
 
 // Commit is COMMIT.
