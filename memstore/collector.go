@@ -46,7 +46,7 @@ type collector struct {
 func (c *collector) start(s *Store) {
 	c.store, c.queues = s, make([]queue, cpu.Stripes()+1)
 	for i := range c.queues {
-		c.queues[i].worker = worker{store: s, seat: s.registry.occupy(noSnapshot)}
+		c.queues[i].worker = s.newWorker(noSnapshot)
 	}
 	c.dusty().worker.pruner.Thorough = true
 	c.wake, c.quit, c.exited = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})

@@ -19,7 +19,7 @@ type restorer struct {
 func newRestorers(s *Store) []restorer {
 	restorers := make([]restorer, cpu.Stripes())
 	for i := range restorers {
-		restorers[i].worker = worker{store: s, seat: s.registry.occupy(noSnapshot)}
+		restorers[i].worker = s.newWorker(noSnapshot)
 	}
 	return restorers
 }

@@ -25,7 +25,7 @@ type Txn struct {
 
 // NewTxn returns a Txn, which costs nothing while no transaction is open.
 func (s *Store) NewTxn() *Txn {
-	return &Txn{worker: worker{store: s, seat: s.registry.occupy(0)}}
+	return &Txn{worker: s.newWorker(0)}
 }
 
 // Close aborts any open transaction. The Txn cannot be used again.

@@ -18,6 +18,15 @@ type worker struct {
 	scratch
 }
 
+// newWorker gives each buffer whole cache lines. Grown from nothing, they would
+// share lines with other workers'.
+func (s *Store) newWorker(snapshot uint64) worker {
+	return worker{
+		store: s, seat: s.registry.occupy(snapshot),
+		garbage: make([]garbage, 0, 16), tallies: make(tallies, 0, 8), scratch: scratch{key: make([]byte, 0, 64)},
+	}
+}
+
 func (w *worker) pin() {
 	r := &w.store.registry
 	w.seat.epoch.Store(r.epoch.Load())
