@@ -21,6 +21,8 @@ type backend struct {
 	compiler *script.Compiler
 	level    access.Level
 	function bool
+	// writes says that a statement compiled so far changes a table.
+	writes bool
 }
 
 func (b *backend) compile(bind script.Binder) (*plan.Plan, *exec.Statement) {
@@ -80,6 +82,7 @@ func (b *backend) query(stmt ast.Statement) script.Step {
 	if b.function && (p.Shape != nil || writes(false)) {
 		sqlerr.FunctionSideEffect.Raise("a function cannot return result sets or change tables")
 	}
+	b.writes = b.writes || writes(false)
 	state, txn := b.State, b.Txn
 	step := func() script.Flow {
 		txn.NextStep()

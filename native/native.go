@@ -43,6 +43,8 @@ type Host struct {
 	TableType func(ast.Name) (*catalog.Module, *catalog.Table)
 	// DelayCommit asks that the statement's own transaction not wait for the log.
 	DelayCommit func()
+	// CheckWritable raises an error if the transaction may not change tables.
+	CheckWritable func()
 }
 
 // Compile returns the routine that def defines. It calls bind, which may be nil,
@@ -59,7 +61,8 @@ func Compile(def *ast.CreateRoutine, host Host, bind func(catalog.ID)) *script.R
 	routine.Compile = func(frame *script.Frame) script.Step {
 		b := &backend{names: names, level: block.Level, function: routine.Function}
 		b.compiler = &script.Compiler{State: host.State, Frame: frame, Backend: b}
-		body := withOptions(block, host, sqlerr.Must(b.compiler.Compile(block.Body)))
+		body := sqlerr.Must(b.compiler.Compile(block.Body))
+		body = withOptions(block, host, body, b.writes)
 		if def.NullOnNullInput {
 			return unlessNull(def, frame, body)
 		}
@@ -90,7 +93,7 @@ func atomicBlock(def *ast.CreateRoutine) *ast.Atomic {
 }
 
 // withOptions runs body under the block's settings, whatever the connection's are.
-func withOptions(block *ast.Atomic, host Host, body script.Step) script.Step {
+func withOptions(block *ast.Atomic, host Host, body script.Step, writes bool) script.Step {
 	const sunday = 7
 	state, dateFirst, dateFormat := host.State, block.DateFirst, strings.ToLower(block.DateFormat)
 	if dateFirst == 0 {
@@ -101,10 +104,16 @@ func withOptions(block *ast.Atomic, host Host, body script.Step) script.Step {
 	}
 	return func() script.Flow {
 		env := &state.Env
-		defer func(first int, format string) { env.DateFirst, env.DateFormat, state.RowCount = first, format, 0 }(env.DateFirst, env.DateFormat)
-		env.DateFirst, env.DateFormat, state.RowCount = dateFirst, dateFormat, 0
-		if block.DelayedDurability {
+		defer func(first int, format string, nested bool) {
+			env.DateFirst, env.DateFormat, state.InAtomic, state.RowCount = first, format, nested, 0
+		}(env.DateFirst, env.DateFormat, state.InAtomic)
+		// The outermost block decides how the commit is made.
+		if block.DelayedDurability && !state.InAtomic {
 			host.DelayCommit()
+		}
+		env.DateFirst, env.DateFormat, state.InAtomic, state.RowCount = dateFirst, dateFormat, true, 0
+		if writes {
+			host.CheckWritable()
 		}
 		return body()
 	}

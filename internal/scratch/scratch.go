@@ -68,6 +68,9 @@ func (t *Table) Numbers(identity bool) plan.Sequence {
 	return &t.numbers[0]
 }
 
+// ContinueIdentity makes the identity sequence go on from where another table's is.
+func (t *Table) ContinueIdentity(from *Table) { t.numbers[1] = from.numbers[1] }
+
 type sequence struct{ last int64 }
 
 func (s *sequence) Next() int64 {

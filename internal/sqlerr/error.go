@@ -58,6 +58,14 @@ func (e *Error) Error() string { return e.Message }
 // Unwrap returns the error's Code.
 func (e *Error) Unwrap() error { return e.Code }
 
+// SeverityOrDefault returns the severity to report.
+func (e *Error) SeverityOrDefault() uint8 {
+	if e.Severity == 0 {
+		return 16
+	}
+	return e.Severity
+}
+
 // MySQLMessage returns the text for MySQL clients. Every retryable conflict
 // reaches them under one number, so the text says which it was.
 func (e *Error) MySQLMessage() string {

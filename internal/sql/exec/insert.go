@@ -134,7 +134,7 @@ func (n *numbering) observe(v value.Value) {
 func identityValue(n *numbering, given builtin.Expr, numberZero bool, outcome *Outcome) builtin.Expr {
 	return func() value.Value {
 		if given != nil {
-			if v := given(); v.IsTrue() || !numberZero {
+			if v := given(); v.IsTrue() || !numberZero || n.rt.KeepZeroIdentity && !v.IsNull() {
 				n.observe(v)
 				outcome.Identity = v
 				return v

@@ -43,6 +43,8 @@ type Runtime struct {
 	Epoch uint64
 	// Interrupted may be set from any goroutine, to stop the running statement.
 	Interrupted atomic.Bool
+	// KeepZeroIdentity is MySQL's NO_AUTO_VALUE_ON_ZERO.
+	KeepZeroIdentity bool
 	// MemoryLimit bounds the bytes that one statement may sort, hash and spool.
 	MemoryLimit int64
 }

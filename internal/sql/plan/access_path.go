@@ -23,7 +23,7 @@ type accessCosts struct{ seek, row float64 }
 func costsOf(def *catalog.Table, index int) accessCosts {
 	switch {
 	case def.IsHash(index):
-		return accessCosts{seek: 1, row: 1.1}
+		return accessCosts{seek: 1, row: 1}
 	case def.Container == catalog.Memory:
 		return accessCosts{seek: 3, row: 1}
 	case index == 0:

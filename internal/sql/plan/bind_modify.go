@@ -42,6 +42,8 @@ func (b *binder) bindModification(m *ast.Modification, set []ast.Assignment) (Mo
 	from, ref := m.From, findTarget(m.Target, m.From)
 	switch {
 	case m.Target == nil, ref != nil:
+	case m.TargetInFrom:
+		sqlerr.UnknownQualifier.Raise("'%s' is to be changed, so it must be among the tables after FROM", m.Target.Name)
 	case from == nil:
 		from, ref = m.Target, m.Target
 	default:

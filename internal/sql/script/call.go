@@ -21,18 +21,18 @@ type Call struct {
 	result  value.Value
 }
 
-// Receiver compiles storing what from yields, of the given type, in the variable
+// Receiver compiles storing a parameter's value, which from yields, in the variable
 // or parameter marker that target names.
-type Receiver func(target ast.Expr, t value.Type, from builtin.Expr) func()
+type Receiver func(target ast.Expr, p *Parameter, from builtin.Expr) func()
 
 // Receive is the Receiver for the frame's own variables.
-func (c *Compiler) Receive(target ast.Expr, t value.Type, from builtin.Expr) func() {
+func (c *Compiler) Receive(target ast.Expr, p *Parameter, from builtin.Expr) func() {
 	named, ok := target.(*ast.Variable)
 	if !ok {
 		sqlerr.NotAnOutput.Raise("only a variable can receive an OUTPUT parameter")
 	}
 	variable := c.Frame.MustVariable(named.Name)
-	conversion := builtin.Conversion{From: t, To: variable.Type, Purpose: builtin.ToVariable, Target: "variable " + named.Name}
+	conversion := builtin.Conversion{From: p.Type, To: variable.Type, Purpose: builtin.ToVariable, Target: "variable " + named.Name}
 	return exec.Assign(variable, convert(c.Backend.Context().Rules, conversion, &c.State.Env, from))
 }
 
@@ -62,12 +62,12 @@ func (c *Compiler) Call(signature *Signature, given []ast.Argument, statusVariab
 		case arg.Output && !p.Output:
 			sqlerr.NotAnOutput.Raise("%s is not declared OUTPUT", what)
 		case arg.Output:
-			call.outputs = append(call.outputs, receive(arg.Value, p.Type, func() value.Value { return call.args[i].Value }))
+			call.outputs = append(call.outputs, receive(arg.Value, p, func() value.Value { return call.args[i].Returned }))
 		}
 		call.inputs[i] = c.Value(arg.Value, p.Type, what)
 	}
 	if statusVariable != "" {
-		call.status = receive(&ast.Variable{Name: statusVariable}, signature.Returns, func() value.Value { return call.result })
+		call.status = receive(&ast.Variable{Name: statusVariable}, &Parameter{Type: signature.Returns}, func() value.Value { return call.result })
 	}
 	return call
 }
@@ -115,6 +115,12 @@ func (c *Call) Arguments() []Argument {
 			c.args[i].Table = t.rows
 		}
 	}
+	return c.args
+}
+
+// Adopt takes over arguments that another Call, with like parameters, has evaluated.
+func (c *Call) Adopt(args []Argument) []Argument {
+	copy(c.args, args)
 	return c.args
 }
 

@@ -28,6 +28,8 @@ type State struct {
 	Depth int
 	// Steps counts the statements begun.
 	Steps uint64
+	// InAtomic says that a native routine is running.
+	InAtomic bool
 	// Handlers counts the TRY blocks that are running, in every frame.
 	Handlers int
 	// Caught is the error of the innermost running CATCH block, or nil.

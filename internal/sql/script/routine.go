@@ -32,10 +32,12 @@ type Parameter struct {
 	Output, NotNull bool
 }
 
-// Argument is the value of a parameter. A call updates those of OUTPUT parameters.
+// Argument is the value of a parameter.
 type Argument struct {
 	Value value.Value
 	Table *scratch.Table
+	// Returned is an OUTPUT parameter's value after the call.
+	Returned value.Value
 }
 
 // NewSignature resolves the types in a routine's heading.
@@ -141,7 +143,7 @@ func (r *Routine) Invoke(args []Argument) value.Value {
 
 	for i := range r.Parameters {
 		if r.Parameters[i].Output {
-			args[i].Value = in.scalars[i].Value
+			args[i].Returned = in.scalars[i].Value
 		}
 	}
 	if result := in.frame.Result.Value; r.Function || !result.IsNull() {

@@ -1,0 +1,104 @@
+package engine
+
+import (
+	"cmp"
+
+	"github.com/hybridsql/hybridsql/crosscontainer"
+	"github.com/hybridsql/hybridsql/internal/access"
+	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/define"
+	"github.com/hybridsql/hybridsql/internal/sql/plan"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+)
+
+// contextIn returns what a definition of a table in the given database is read under.
+func (d *ddl) contextIn(database catalog.ID) define.Context {
+	context := d.conn.DefinitionContext(d.dialect)
+	context.Rules.Collation = d.catalog().Database(database).Collation
+	return context
+}
+
+func (d *ddl) createTable(stmt *ast.CreateTable) {
+	if stmt.IfNotExists && d.isTaken(d.resolve(stmt.Name)) {
+		return
+	}
+	name := d.freeName(stmt.Name)
+	table := sqlerr.Must(define.Table(name, &stmt.TableDef, d.contextIn(name.Database)))
+	table.ID = d.catalog().NextID()
+	table.StorageID = table.ID + 1
+	d.apply(catalog.Change{PutTable: table})
+	d.raiseIdentity(table, stmt.AutoIncrement)
+}
+
+// raiseIdentity makes next the least value that the table will generate.
+func (d *ddl) raiseIdentity(table *catalog.Table, next int64) {
+	if column := table.IdentityColumn(); column >= 0 && next > 0 {
+		if id := table.Columns[column].Identity; id.Step > 0 && next > id.Seed {
+			d.schema.Sequence(table, crosscontainer.Identity).Observe((next-id.Seed-1)/id.Step + 1)
+		}
+	}
+}
+
+// alterTable changes a table. If its rows must change form or container, they are
+// copied to new storage while the table is closed to others, and the log record that
+// holds them also makes the switch, so a crash leaves one whole table.
+func (d *ddl) alterTable(stmt *ast.AlterTable) {
+	old := d.mustTable(stmt.Table)
+	context := d.contextIn(old.Database)
+	alteration := sqlerr.Must(define.Alter(old, stmt.Actions, context))
+	table := alteration.Table
+	if alteration.Rebuild {
+		table.StorageID = d.catalog().NextID()
+	}
+	if to := alteration.NewName; to != nil {
+		table.ObjectName = d.freeName(ast.Name{Database: to.Database, Schema: cmp.Or(to.Schema, old.Schema), Object: to.Object})
+	}
+	d.apply(catalog.Change{PutTable: table})
+	change := "altered"
+	if table.Container != old.Container {
+		change = "moved"
+	}
+	d.checkDependants(old.ID, old.Name, change)
+
+	if alteration.Rebuild {
+		if old.IdentityColumn() < 0 && table.IdentityColumn() >= 0 {
+			sqlerr.Check(d.schema.ResetSequence(table, crosscontainer.Identity))
+		}
+		d.conn.RunOn(changeStorage{d.schema}, sqlerr.Must(plan.BuildCopy(old, table, alteration.Sources, context.Rules, context.Schema)))
+	}
+	d.raiseIdentity(table, alteration.NextIdentity)
+}
+
+func (d *ddl) rename(old *catalog.Table, to catalog.ObjectName) {
+	table := old.Clone()
+	table.ObjectName = to
+	d.apply(catalog.Change{PutTable: table.Seal()})
+	d.checkDependants(old.ID, old.Name, "renamed")
+}
+
+func (d *ddl) truncate(old *catalog.Table) {
+	table := old.Clone()
+	table.StorageID = d.catalog().NextID()
+	d.apply(catalog.Change{PutTable: table.Seal()})
+	sqlerr.Check(d.schema.ResetSequence(table, crosscontainer.Identity))
+}
+
+// changeStorage presents a schema change to the executor.
+type changeStorage struct{ schema *crosscontainer.SchemaChange }
+
+func (s changeStorage) Open(def *catalog.Table, use access.Use) (access.Table, error) {
+	return s.schema.Open(def, use)
+}
+
+// NextStep and AwaitReads have nothing to do for a copy, which reads none of its own
+// writes and sends no rows.
+func (changeStorage) NextStep()         {}
+func (changeStorage) AwaitReads() error { return nil }
+
+func (s changeStorage) Numbers(def *catalog.Table, identity bool) plan.Sequence {
+	if identity {
+		return s.schema.Sequence(def, crosscontainer.Identity)
+	}
+	return s.schema.Sequence(def, crosscontainer.RowID)
+}

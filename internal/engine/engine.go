@@ -1,0 +1,101 @@
+// Package engine is the server without its protocols: it opens and closes a data
+// directory, admits connections, and runs what concerns more than one of them,
+// which is DDL, system views and administration.
+package engine
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/hybridsql/hybridsql/crosscontainer"
+	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/value"
+	"github.com/hybridsql/hybridsql/internal/vfs"
+	"github.com/hybridsql/hybridsql/interop"
+)
+
+// Config says where and how an Engine runs.
+type Config struct {
+	Dir string
+	// Password is the administrator's, for a new data directory. If it is empty, one
+	// is generated into the file PasswordFile there.
+	Password string
+	// FS defaults to the operating system's, and Logger to silence.
+	FS     vfs.FS
+	Logger *slog.Logger
+}
+
+// MasterDatabase always exists, since SQL Server clients start in it.
+const MasterDatabase = "master"
+
+// Engine is an open data directory. It is safe for concurrent use.
+type Engine struct {
+	config      Config
+	coordinator *crosscontainer.Coordinator
+	counters    interop.Counters
+	started     time.Time
+
+	mu     sync.Mutex
+	conns  map[int]*Conn
+	lastID int
+	closed bool
+	// open counts the connections, which must all end before the storage closes.
+	open sync.WaitGroup
+}
+
+// Open opens a data directory, creating or recovering it as needed.
+func Open(config Config) (*Engine, error) {
+	if config.FS == nil {
+		config.FS = vfs.OS
+	}
+	if config.Logger == nil {
+		config.Logger = slog.New(slog.DiscardHandler)
+	}
+	coordinator, err := crosscontainer.Open(crosscontainer.Options{Dir: config.Dir, FS: config.FS, Logger: config.Logger})
+	if err != nil {
+		return nil, err
+	}
+	e := &Engine{config: config, coordinator: coordinator, started: time.Now(), conns: map[int]*Conn{}}
+	if coordinator.Catalog().Login(Administrator) == nil {
+		if err := e.initialize(); err != nil {
+			return nil, errors.Join(err, coordinator.Close())
+		}
+	}
+	return e, nil
+}
+
+func (e *Engine) initialize() error {
+	login, err := e.newAdministrator()
+	if err != nil {
+		return err
+	}
+	return e.coordinator.Alter(context.Background(), -1, func(change *crosscontainer.SchemaChange) error {
+		master := &catalog.Database{ID: 1, Name: MasterDatabase, Collation: value.IgnoreCase}
+		return change.Apply(catalog.Change{PutLogin: login}, catalog.Change{PutDatabase: master})
+	})
+}
+
+// Logger returns the logger for the server's events.
+func (e *Engine) Logger() *slog.Logger { return e.config.Logger }
+
+// Check verifies that every index agrees with its table's rows.
+func (e *Engine) Check() error { return e.coordinator.Check() }
+
+// Close ends every connection, waits for each to be closed, and closes the directory.
+func (e *Engine) Close() error {
+	e.mu.Lock()
+	wasClosed := e.closed
+	e.closed = true
+	e.mu.Unlock()
+	if wasClosed {
+		return nil
+	}
+	for _, c := range e.connections() {
+		c.kill()
+	}
+	e.open.Wait()
+	return e.coordinator.Close()
+}

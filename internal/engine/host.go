@@ -1,0 +1,59 @@
+package engine
+
+import (
+	"github.com/hybridsql/hybridsql/crosscontainer"
+	"github.com/hybridsql/hybridsql/internal/engine/sysview"
+	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/builtin"
+	"github.com/hybridsql/hybridsql/internal/sql/plan"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/value"
+)
+
+// host is the engine as one session sees it.
+type host struct{ *Conn }
+
+func (h host) Administer(stmt ast.Statement, dialect value.Dialect) {
+	switch stmt := stmt.(type) {
+	case *ast.Kill:
+		h.engine.killSession(stmt.Session.(*ast.Literal).Value.Int(), stmt.QueryOnly)
+	case *ast.Checkpoint:
+		sqlerr.Unsupported.Raise("CHECKPOINT is not supported")
+	default:
+		h.alter(dialect, func(d *ddl) { d.run(stmt) })
+	}
+}
+
+// alter makes a change to the catalog, whole or not at all.
+func (h host) alter(dialect value.Dialect, change func(*ddl)) {
+	sqlerr.Check(h.engine.coordinator.Alter(h.Context(), h.LockTimeout(), func(schema *crosscontainer.SchemaChange) (err error) {
+		defer sqlerr.Catch(&err)
+		change(&ddl{conn: h.Conn, schema: schema, dialect: dialect})
+		return nil
+	}))
+}
+
+func (h host) viewer() *sysview.Viewer {
+	e := h.engine
+	return &sysview.Viewer{
+		Coordinator: e.coordinator, Counters: &e.counters, Started: e.started, Session: h.Session,
+		Connections: func() (list []sysview.Connection) {
+			for _, c := range e.connections() {
+				list = append(list, sysview.Connection{
+					ID: c.ID, User: c.client.User, Address: c.client.Address, Application: c.client.Application, Since: c.connected,
+				})
+			}
+			return list
+		},
+	}
+}
+
+func (h host) Show(stmt *ast.Show) *plan.Generator { return h.viewer().Show(stmt) }
+
+func (h host) SystemView(database, schema, name string, dialect value.Dialect) *plan.Generator {
+	return h.viewer().View(database, schema, name, dialect)
+}
+
+func (h host) Function(name string, args []builtin.Arg, rules builtin.Rules) *builtin.Operator {
+	return h.viewer().Function(name, args, rules)
+}

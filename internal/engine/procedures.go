@@ -1,0 +1,50 @@
+package engine
+
+import (
+	"strings"
+
+	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/script"
+	"github.com/hybridsql/hybridsql/internal/sql/tsql"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/value"
+	"github.com/hybridsql/hybridsql/interop"
+)
+
+var textParameter = value.Type{Kind: value.KindVarChar, National: true, Length: 4000}
+
+func (h host) Procedure(name string) *interop.SystemProcedure {
+	switch name {
+	case "sp_flush_log":
+		return &interop.SystemProcedure{Run: func([]script.Argument) { sqlerr.Check(h.engine.coordinator.FlushLog()) }}
+	case "sp_rename":
+		return &interop.SystemProcedure{
+			Parameters: []script.Parameter{
+				{Name: "@objname", Type: textParameter}, {Name: "@newname", Type: textParameter},
+				{Name: "@objtype", Type: textParameter, Default: &ast.Literal{}},
+			},
+			Changes: true,
+			Run: func(args []script.Argument) {
+				h.alter(value.TSQL, func(d *ddl) { d.renameObject(args[0].Value.Text(), args[1].Value.Text(), args[2].Value.Text()) })
+			},
+		}
+	}
+	return nil
+}
+
+// renameObject is sp_rename.
+func (d *ddl) renameObject(from, to, kind string) {
+	name := sqlerr.Must(tsql.ParseName(from))
+	switch kind = strings.ToUpper(kind); kind {
+	case "", "OBJECT":
+		table := d.mustTable(name)
+		name.Schema, name.Object = table.Schema, to
+		d.rename(table, d.freeName(name))
+	case "COLUMN":
+		// The name's parts are one place to the right of where a table's would be.
+		table := ast.Name{Schema: name.Database, Object: name.Schema}
+		d.alterTable(&ast.AlterTable{Table: table, Actions: []ast.AlterAction{&ast.RenameColumn{From: name.Object, To: to}}})
+	default:
+		sqlerr.Unsupported.Raise("sp_rename renames tables and columns; the type %s is not supported", kind)
+	}
+}

@@ -1,0 +1,188 @@
+package sysview
+
+import (
+	"math"
+	"strings"
+
+	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/mysql"
+	"github.com/hybridsql/hybridsql/internal/value"
+)
+
+// standardViews make up information_schema. MySQL calls a database a schema, and sees
+// only the objects in each one's dbo.
+var standardViews = map[string]view{
+	"schemata": viewOf(standardSchemas, func(r *row, s schema) {
+		if r.dialect == value.MySQL {
+			r.name("CATALOG_NAME", "def").name("SCHEMA_NAME", s.database.Name).name("DEFAULT_CHARACTER_SET_NAME", "utf8mb4")
+			r.name("DEFAULT_COLLATION_NAME", s.database.Collation.MySQLName())
+		} else {
+			r.name("CATALOG_NAME", s.database.Name).name("SCHEMA_NAME", s.Name).name("SCHEMA_OWNER", catalog.DefaultSchema)
+		}
+	}),
+	"tables": viewOf(relations, func(r *row, t relation) {
+		r.qualified("TABLE", t.database, t.ObjectName).name("TABLE_TYPE", t.kind())
+		if r.dialect == value.MySQL {
+			r.name("ENGINE", t.engine()).onlyIf(!t.isView)
+			r.count("TABLE_ROWS", t.rows).onlyIf(!t.isView)
+			r.count("DATA_LENGTH", t.bytes).onlyIf(!t.isView)
+			r.nextIdentity("AUTO_INCREMENT", t.table)
+			r.text("TABLE_COMMENT", t.Comment)
+		}
+	}),
+	"views": viewOf(modulesOf(catalog.View), func(r *row, m module) {
+		r.qualified("TABLE", m.database, m.ObjectName).text("VIEW_DEFINITION", m.Source.Text)
+	}),
+	"routines": viewOf(modulesOf(catalog.Procedure, catalog.Function), func(r *row, m module) {
+		r.qualified("ROUTINE", m.database, m.ObjectName).name("ROUTINE_TYPE", pick(m.Kind == catalog.Function, "FUNCTION", "PROCEDURE"))
+		r.text("ROUTINE_DEFINITION", m.Source.Text)
+	}),
+	"columns": viewOf(each(visibleTables, columnsOf), describeStandardColumn),
+	"statistics": viewOf(each(visibleIndexes, keyColumnsOf), func(r *row, k keyColumn) {
+		r.qualified("TABLE", k.table.database, k.table.ObjectName).int("NON_UNIQUE", flagNumber(!k.index.Unique))
+		r.name("INDEX_NAME", k.index.nameIn(r.dialect)).int("SEQ_IN_INDEX", k.keyOrdinal).name("COLUMN_NAME", k.Name)
+		r.name("NULLABLE", pick(k.Nullable, "YES", "")).name("INDEX_TYPE", pick(k.index.isHash(), "HASH", "BTREE"))
+	}),
+	"table_constraints": viewOf(constraints, func(r *row, x index) {
+		r.constraint(x).name("CONSTRAINT_TYPE", pick(x.primary(), "PRIMARY KEY", "UNIQUE"))
+	}),
+	"key_column_usage": viewOf(each(constraints, keyColumnsOf), func(r *row, k keyColumn) {
+		r.constraint(k.index).name("COLUMN_NAME", k.Name).int("ORDINAL_POSITION", k.keyOrdinal)
+	}),
+	"constraint_column_usage": viewOf(each(constraints, keyColumnsOf), func(r *row, k keyColumn) {
+		r.constraint(k.index).name("COLUMN_NAME", k.Name)
+	}),
+}
+
+func (s *scope) sees(schema string) bool {
+	return s.dialect == value.TSQL || schema == catalog.DefaultSchema
+}
+
+func standardSchemas(s *scope) []schema {
+	return where(schemas, func(x schema) bool { return s.sees(x.Name) })(s)
+}
+
+func visibleTables(s *scope) []table {
+	return where(tables, func(t table) bool { return s.sees(t.Schema) })(s)
+}
+
+var visibleIndexes = each(visibleTables, indexesOf)
+
+func constraints(s *scope) []index {
+	return where(visibleIndexes, func(x index) bool { return !x.hidden && (x.Constraint || x.Unique && s.dialect == value.MySQL) })(s)
+}
+
+// relation is a table, or a view dressed as one.
+type relation struct {
+	table
+	isView bool
+}
+
+func (t relation) kind() string { return pick(t.isView, "VIEW", "BASE TABLE") }
+
+func relations(s *scope) (list []relation) {
+	for _, t := range visibleTables(s) {
+		list = append(list, relation{table: t})
+	}
+	for _, m := range modulesOf(catalog.View)(s) {
+		if s.sees(m.Schema) {
+			list = append(list, relation{table{Table: catalog.Table{ObjectName: m.ObjectName}, place: m.place}, true})
+		}
+	}
+	return list
+}
+
+func (t table) engine() string {
+	return pick(t.inMemory(), pick(t.SchemaOnly, "MEMORY", "MEMORY_OPTIMIZED"), "InnoDB")
+}
+
+func (x index) nameIn(dialect value.Dialect) string {
+	return pick(dialect == value.MySQL && x.primary(), "PRIMARY", x.Name)
+}
+
+func (r *row) qualified(prefix, database string, name catalog.ObjectName) *row {
+	if r.dialect == value.MySQL {
+		database, name.Schema = "def", database
+	}
+	return r.name(prefix+"_CATALOG", database).name(prefix+"_SCHEMA", name.Schema).name(prefix+"_NAME", name.Name)
+}
+
+func (r *row) constraint(x index) *row {
+	t := x.table
+	r.qualified("CONSTRAINT", t.database, catalog.ObjectName{Schema: t.Schema, Name: x.nameIn(r.dialect)})
+	return r.qualified("TABLE", t.database, t.ObjectName)
+}
+
+func (r *row) nextIdentity(column string, t table) {
+	last, id := t.lastIdentity()
+	if id != nil {
+		last += id.Step
+	}
+	r.count(column, last).onlyIf(id != nil)
+}
+
+func describeStandardColumn(r *row, c column) {
+	t, sizes := c.Type, asTSQL(c.Type)
+	isString := (t.Class() == value.ClassText || t.Class() == value.ClassBytes) && t.Kind != value.KindUUID
+	name, length := sizes.name, int64(t.Length)
+	r.qualified("TABLE", c.table.database, c.table.ObjectName).name("COLUMN_NAME", c.Name).int("ORDINAL_POSITION", c.position)
+	if r.dialect == value.TSQL {
+		r.text("COLUMN_DEFAULT", "("+sourceText(c.Default)+")").onlyIf(c.Default != nil)
+	} else {
+		if name, _ = mysqlName(t); length == value.Unlimited {
+			length = math.MaxUint32
+		}
+		r.mysqlDefault("COLUMN_DEFAULT", c)
+	}
+	r.name("IS_NULLABLE", pick(c.Nullable, "YES", "NO")).name("DATA_TYPE", name)
+	r.count("CHARACTER_MAXIMUM_LENGTH", length).onlyIf(isString)
+	r.int("NUMERIC_PRECISION", sizes.precision).onlyIf(t.IsNumeric())
+	r.int("NUMERIC_PRECISION_RADIX", 10-8*flagNumber(t.Class() == value.ClassFloat)).onlyIf(t.IsNumeric())
+	r.int("NUMERIC_SCALE", int(t.Scale)).onlyIf(t.IsNumeric() && t.Class() != value.ClassFloat)
+	r.int("DATETIME_PRECISION", int(t.Scale)).onlyIf(t.Class() == value.ClassTemporal)
+	r.name("CHARACTER_SET_NAME", "utf8mb4").onlyIf(t.Class() == value.ClassText)
+	r.collationName("COLLATION_NAME", t)
+	if r.dialect == value.MySQL {
+		r.text("COLUMN_TYPE", mysqlType(t)).name("COLUMN_KEY", c.key()).name("EXTRA", c.extra()).text("COLUMN_COMMENT", c.Comment)
+	}
+}
+
+// mysqlDefault adds a default as MySQL shows it: a string without its quotes.
+func (r *row) mysqlDefault(name string, c column) {
+	text := sourceText(c.Default)
+	present := text != "" && !strings.EqualFold(text, "NULL")
+	if present && c.Default.Dialect == value.MySQL {
+		if e, err := mysql.ParseExpr(text); err == nil {
+			if constant, ok := e.(*ast.Literal); ok {
+				text = value.Format(constant.Type, constant.Value)
+			}
+		}
+	}
+	r.text(name, text).onlyIf(present)
+}
+
+// key says what index the column leads, in MySQL's abbreviations.
+func (c column) key() (key string) {
+	for i, x := range c.table.Indexes {
+		for position, part := range x.Columns {
+			switch {
+			case part.Column != c.position-1:
+			case i == 0:
+				return "PRI"
+			case position == 0 && x.Unique && len(x.Columns) == 1:
+				key = "UNI"
+			case position == 0 && key == "":
+				key = "MUL"
+			}
+		}
+	}
+	return key
+}
+
+func (c column) extra() string {
+	if c.OnUpdate != nil {
+		return "on update " + c.OnUpdate.Text
+	}
+	return pick(c.Identity != nil, "auto_increment", "")
+}

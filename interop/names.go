@@ -1,0 +1,250 @@
+package interop
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/builtin"
+	"github.com/hybridsql/hybridsql/internal/sql/define"
+	"github.com/hybridsql/hybridsql/internal/sql/mysql"
+	"github.com/hybridsql/hybridsql/internal/sql/plan"
+	"github.com/hybridsql/hybridsql/internal/sql/tsql"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/value"
+)
+
+// names resolves names for one binding, against one catalog.
+type names struct {
+	session  *Session
+	catalog  *catalog.Catalog
+	database string
+	dialect  value.Dialect
+	markers  []*plan.Variable
+	// guards collects a check for each name whose meaning the stamp does not cover.
+	guards []func() bool
+
+	// supplied is a table that the server itself has put into a statement.
+	supplied    *plan.Generator
+	suppliedRef *ast.TableRef
+	// keepIdentity accepts identity values, as IDENTITY_INSERT would.
+	keepIdentity bool
+}
+
+func (s *Session) names(dialect value.Dialect) *names {
+	return &names{session: s, catalog: s.catalog(), database: s.database, dialect: dialect}
+}
+
+// within returns names as a module of the given database sees them.
+func (n *names) within(module *catalog.Module) *names {
+	return &names{session: n.session, catalog: n.catalog, database: n.catalog.Database(module.Database).Name, dialect: module.Source.Dialect}
+}
+
+func (n *names) rules() builtin.Rules {
+	rules := builtin.Rules{Dialect: n.dialect, Collation: n.session.settings.collation}
+	if db := n.catalog.DatabaseNamed(n.database); n.dialect == value.TSQL {
+		if rules.Collation = value.IgnoreCase; db != nil {
+			rules.Collation = db.Collation
+		}
+	}
+	return rules
+}
+
+// DefinitionContext returns what the session's table definitions are read under.
+func (s *Session) DefinitionContext(dialect value.Dialect) define.Context {
+	n := s.names(dialect)
+	context := define.Context{Rules: n.rules(), Schema: n}
+	if dialect == value.MySQL {
+		context.Storage = s.settings.storage
+	}
+	return context
+}
+
+// IsSystemSchema reports whether name is sys or information_schema, which T-SQL sees
+// as schemas of every database and MySQL as databases.
+func IsSystemSchema(name string) bool {
+	return strings.EqualFold(name, "sys") || strings.EqualFold(name, "information_schema")
+}
+
+func unknownDatabase(name string) error {
+	return sqlerr.UnknownDatabase.New("there is no database '%s'", name)
+}
+
+// Resolve places a name in its database, which is current unless the name has one.
+// The object need not exist.
+func Resolve(c *catalog.Catalog, current string, name ast.Name) (catalog.ObjectName, error) {
+	database := cmp.Or(name.Database, current)
+	if database == "" {
+		return catalog.ObjectName{}, sqlerr.NoDatabaseSelected.New("no database is selected for '%s'; run USE, or put a database before the name", name)
+	}
+	if IsSystemSchema(database) || IsSystemSchema(name.Schema) {
+		return catalog.ObjectName{}, sqlerr.SystemObject.New("'%s' would be among the system views, which cannot be changed", name)
+	}
+	db := c.DatabaseNamed(database)
+	if db == nil {
+		return catalog.ObjectName{}, unknownDatabase(database)
+	}
+	schema := cmp.Or(name.Schema, catalog.DefaultSchema)
+	if known, ok := db.SchemaNamed(schema); ok {
+		schema = known.Name
+	}
+	return catalog.ObjectName{Database: db.ID, Schema: schema, Name: name.Object}, nil
+}
+
+func isVariable(name ast.Name) bool { return strings.HasPrefix(name.Object, "@") }
+
+func (n *names) supply(generator *plan.Generator) *ast.TableRef {
+	n.supplied, n.suppliedRef = generator, &ast.TableRef{Name: ast.Name{Object: generator.Name}}
+	return n.suppliedRef
+}
+
+func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
+	name := ref.Name
+	switch {
+	case ref == n.suppliedRef:
+		return plan.Relation{Generator: n.supplied}, nil
+	case n.dialect == value.TSQL && isVariable(name):
+		return plan.Relation{}, sqlerr.UnknownTableVariable.New("table variable %s is not declared", name.Object)
+	case n.dialect == value.TSQL && isTemporary(name):
+		return n.temporary(name)
+	}
+	if schema, database := n.systemSchema(name); schema != "" {
+		view := n.session.options.Host.SystemView(database, schema, name.Object, n.dialect)
+		if view == nil {
+			return plan.Relation{}, sqlerr.UnknownTable.New("there is no system view '%s.%s'", schema, name.Object)
+		}
+		return plan.Relation{Database: cmp.Or(name.Database, database), Schema: schema, Generator: view}, nil
+	}
+	place, err := Resolve(n.catalog, n.database, name)
+	if err != nil {
+		return plan.Relation{}, err
+	}
+	relation := plan.Relation{Database: n.catalog.Database(place.Database).Name, Schema: place.Schema, Table: n.catalog.TableNamed(place)}
+	if module := n.catalog.ModuleNamed(place); module != nil && module.Kind == catalog.View {
+		def, inner := n.session.routines.parsed(n.catalog, module).(*ast.CreateView), n.within(module)
+		relation.View = &plan.View{Query: def.Query, Columns: def.Columns, Rules: inner.rules(), Schema: inner}
+	} else if relation.Table == nil {
+		// SQL Server's oldest views need no schema.
+		if strings.HasPrefix(strings.ToLower(name.Object), "sys") && n.dialect == value.TSQL {
+			if relation.Generator = n.session.options.Host.SystemView(relation.Database, "sys", name.Object, n.dialect); relation.Generator != nil {
+				return relation, nil
+			}
+		}
+		return relation, sqlerr.UnknownTable.New("database '%s' has no table '%s'", relation.Database, ast.Name{Schema: name.Schema, Object: name.Object})
+	}
+	return relation, nil
+}
+
+// systemSchema returns the system schema that name is in, if any, and the database
+// that it is seen from.
+func (n *names) systemSchema(name ast.Name) (schema, database string) {
+	switch database = cmp.Or(name.Database, n.database); {
+	case IsSystemSchema(name.Schema):
+		return strings.ToLower(name.Schema), database
+	case IsSystemSchema(database):
+		return strings.ToLower(database), n.database
+	}
+	return "", ""
+}
+
+func (n *names) mustTable(ref *ast.TableRef) *catalog.Table {
+	def := sqlerr.Must(n.Relation(ref)).Table
+	if def == nil {
+		sqlerr.NotUpdatable.Raise("'%s' is a view, and a table is needed here", ref.Name)
+	}
+	return def
+}
+
+func (n *names) TableFunction(name ast.Name) (*plan.Generator, error) {
+	if name.Schema == "" || IsSystemSchema(name.Schema) {
+		if generator := n.session.options.Host.SystemView(n.database, "sys", name.Object, n.dialect); generator != nil && generator.Parameters != nil {
+			return generator, nil
+		}
+	}
+	return nil, sqlerr.UnknownTable.New("there is no table-valued function '%s'", name)
+}
+
+func (n *names) Variable(name string) (*plan.Variable, error) {
+	if n.dialect == value.TSQL {
+		return nil, sqlerr.UnknownVariable.New("variable %s is not declared", name)
+	}
+	// MySQL's user variables take the type of their latest value.
+	s, variable := n.session, n.session.userVariable(name)
+	t, key := variable.Type, strings.ToLower(name)
+	n.guards = append(n.guards, func() bool { return variable.Type == t && s.userVariables[key] == variable })
+	return variable, nil
+}
+
+func (s *Session) userVariable(name string) *plan.Variable {
+	key := strings.ToLower(name)
+	if s.userVariables[key] == nil {
+		if s.userVariables == nil {
+			s.userVariables = map[string]*plan.Variable{}
+		}
+		s.userVariables[key] = &plan.Variable{Name: name}
+	}
+	return s.userVariables[key]
+}
+
+func (s *Session) setUserVariable(name string, t value.Type, v value.Value) {
+	variable := s.userVariable(name)
+	switch t.Class() {
+	case value.ClassInt:
+		t = value.BigIntType
+	case value.ClassText:
+		t = value.VarCharType(value.Unlimited, t.Collation)
+	}
+	variable.Type, variable.Value = t, v.Clone()
+}
+
+func (n *names) Parameter(position int) (*plan.Variable, error) {
+	if position >= len(n.markers) {
+		return nil, sqlerr.Syntax.New("a ? marker can only stand for a parameter of a prepared statement")
+	}
+	marker := n.markers[position]
+	if marker.Type.Class() == value.ClassText {
+		marker.Type.Collation = n.rules().Collation
+	}
+	return marker, nil
+}
+
+func (n *names) UserFunction(name ast.Name, args []builtin.Arg) (*builtin.Operator, error) {
+	module := n.module(name, catalog.Function)
+	if module == nil {
+		return nil, sqlerr.UnknownFunction.New("there is no function '%s'", name)
+	}
+	return n.routine(module).Operator(n.rules(), args)
+}
+
+// module returns the named module if it is of the given kind, and otherwise nil.
+func (n *names) module(name ast.Name, kind catalog.ModuleKind) *catalog.Module {
+	place, err := Resolve(n.catalog, n.database, name)
+	if module := n.catalog.ModuleNamed(place); err == nil && module != nil && module.Kind == kind {
+		return module
+	}
+	return nil
+}
+
+func (n *names) ParseExpr(text catalog.Source) (ast.Expr, error) {
+	if text.Dialect == value.MySQL {
+		return mysql.ParseExpr(text.Text)
+	}
+	return tsql.ParseExpr(text.Text)
+}
+
+func (n *names) EstimateRows(def *catalog.Table) int64 {
+	if def.StorageID == 0 {
+		return 0
+	}
+	rows, _ := n.session.options.Coordinator.Size(def)
+	return rows
+}
+
+func (n *names) AcceptsIdentity(def *catalog.Table) bool {
+	s := n.session
+	accepts := func() bool { return s.identityInsert != nil && *s.identityInsert == def.ObjectName }
+	accepted := accepts()
+	n.guards = append(n.guards, func() bool { return accepts() == accepted })
+	return accepted || n.keepIdentity
+}

@@ -1,0 +1,271 @@
+package interop
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/hybridsql/hybridsql/internal/access"
+	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/builtin"
+	"github.com/hybridsql/hybridsql/internal/sql/exec"
+	"github.com/hybridsql/hybridsql/internal/sql/plan"
+	"github.com/hybridsql/hybridsql/internal/sql/result"
+	"github.com/hybridsql/hybridsql/internal/sql/script"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/value"
+)
+
+// planned is a statement or expression with its latest plan.
+type planned struct {
+	backend *backend
+	bind    script.Binder
+
+	stamp stamp
+	// guards each report whether a name still means what it did.
+	guards    []func() bool
+	plan      *plan.Plan
+	statement *exec.Statement
+	work      work
+	// writesStorage says that the statement changes a table in the catalog.
+	writesStorage bool
+}
+
+// current returns the statement, planning it if it has not been or is out of date.
+func (p *planned) current() *exec.Statement {
+	fresh := p.statement != nil && p.stamp == p.backend.session.stamp()
+	for _, holds := range p.guards {
+		fresh = fresh && holds()
+	}
+	if !fresh {
+		p.replan()
+	}
+	return p.statement
+}
+
+func (p *planned) replan() {
+	s, n := p.backend.session, p.backend.names()
+	p.statement, p.stamp = nil, stamp{n.catalog, s.database, s.epoch}
+	bound, err := p.bind(n.rules(), p.backend.compiler.Frame.Schema(n))
+	if err != nil {
+		fatal := *sqlerr.From(err)
+		fatal.EndsBatch = true
+		sqlerr.Raise(&fatal)
+	}
+	p.plan, p.guards, p.statement = bound, n.guards, exec.Compile(bound, &s.state.Runtime)
+	p.work, p.writesStorage = work{begins: bound.CallsUserCode}, false
+	for _, table := range bound.Tables {
+		_, isTemporary := table.Private.(*temporary)
+		writes := table.Use.Intent != access.ForRead
+		p.work.begins = p.work.begins || table.Private == nil || isTemporary
+		p.work.writes, p.writesStorage = p.work.writes || writes, p.writesStorage || writes && table.Private == nil
+	}
+	switch root := bound.Root.(type) {
+	case *plan.Assign:
+		p.work.assigns = true
+	case *plan.Update:
+		p.work.assigns = root.Variables != nil
+	}
+}
+
+func (b *backend) Expr(bind script.Binder) builtin.Expr {
+	_, e := b.typedExpr(bind)
+	return e
+}
+
+// typedExpr compiles an expression, whose plan has its type once it has run.
+func (b *backend) typedExpr(bind script.Binder) (*planned, builtin.Expr) {
+	s, p := b.session, &planned{backend: b, bind: bind}
+	var v value.Value
+	evaluate := func() { v = p.current().Expr()() }
+	return p, func() value.Value {
+		if p.current(); p.plan.Tables != nil || p.plan.CallsUserCode {
+			s.transact(p.work, evaluate)
+		} else {
+			evaluate()
+		}
+		s.errorNumber = 0
+		return v
+	}
+}
+
+// anyValue compiles an expression of whatever type it has.
+func (b *backend) anyValue(e ast.Expr) func() (value.Type, value.Value) {
+	p, evaluate := b.typedExpr(func(rules builtin.Rules, schema plan.Schema) (*plan.Plan, error) {
+		return plan.BuildValue(e, rules, schema)
+	})
+	return func() (value.Type, value.Value) {
+		v := evaluate()
+		return p.plan.Root.(*plan.Scalar).Expr.Type, v
+	}
+}
+
+func (b *backend) planOf(stmt ast.Statement) *planned {
+	return &planned{backend: b, bind: func(rules builtin.Rules, schema plan.Schema) (*plan.Plan, error) {
+		return plan.Build(stmt, rules, schema)
+	}}
+}
+
+func (b *backend) query(stmt ast.Statement) script.Step {
+	s, p := b.session, b.planOf(stmt)
+	run := func() {
+		statement := p.current()
+		if s.readOnly && p.writesStorage {
+			raiseReadOnly()
+		}
+		statement.Run()
+	}
+	return func() script.Flow {
+		if p.current(); s.settings.formatOnly {
+			if p.plan.Shape != nil {
+				b.sendRows(p.plan.Shape, nil)
+			}
+			return script.Next
+		}
+		s.transact(p.work, run)
+		b.report(p.statement)
+		return script.Next
+	}
+}
+
+func (b *backend) report(statement *exec.Statement) {
+	s, outcome := b.session, &statement.Outcome
+	s.state.Record(outcome)
+	c := result.Completion{Command: statement.Command, Rows: outcome.Rows, Changed: outcome.Changed, InsertID: outcome.Identity.Uint()}
+	if !outcome.Generated.IsNull() {
+		c.InsertID, s.lastInsertID = outcome.Generated.Uint(), outcome.Generated.Uint()
+	}
+	if s.affectedRows = outcome.Changed; c.Command == result.Select {
+		s.affectedRows = -1
+	}
+	b.done(c)
+}
+
+func (b *backend) sendRows(shape *result.Shape, rows [][]value.Value) {
+	out := &b.session.out
+	sqlerr.Check(out.Columns(shape))
+	for _, row := range rows {
+		sqlerr.Check(out.Row(row))
+	}
+	b.done(result.Completion{Command: result.Select, Rows: int64(len(rows))})
+}
+
+func (b *backend) explain(stmt *ast.Explain) script.Step {
+	if stmt.Analyze {
+		sqlerr.Unsupported.Raise("EXPLAIN ANALYZE is not supported; use EXPLAIN")
+	}
+	shape := &result.Shape{}
+	for _, name := range []string{"operator", "table", "container", "index", "detail"} {
+		shape.Columns = append(shape.Columns, result.Column{Name: name, Type: value.VarCharType(4000, value.IgnoreCaseAccent), Nullable: true})
+	}
+	p := b.planOf(stmt.Statement)
+	return func() script.Flow {
+		p.replan()
+		var rows [][]value.Value
+		for _, step := range p.plan.Explain() {
+			row := make([]value.Value, len(shape.Columns))
+			for i, text := range []string{strings.Repeat("  ", step.Depth) + step.Operator, step.Table, step.Container, step.Index, step.Detail} {
+				if text != "" {
+					row[i] = value.Text(text)
+				}
+			}
+			rows = append(rows, row)
+		}
+		b.sendRows(shape, rows)
+		return script.Next
+	}
+}
+
+// show runs a SHOW statement as a query over the rows that the host lists.
+func (b *backend) show(stmt *ast.Show) script.Step {
+	s := b.session
+	return func() script.Flow {
+		n, generator := b.names(), s.options.Host.Show(stmt)
+		query := &ast.Select{Items: []ast.SelectItem{{}}, From: n.supply(generator), Where: stmt.Where}
+		if stmt.Like != nil {
+			query.Where = &ast.Call{Name: "like", Args: []ast.Expr{&ast.ColumnRef{Column: generator.Columns[0].Name}, stmt.Like}}
+		}
+		bound := sqlerr.Must(plan.Build(&ast.SelectStatement{Query: &ast.Query{Body: query}}, n.rules(), n))
+		statement := exec.Compile(bound, &s.state.Runtime)
+		s.transact(work{}, statement.Run)
+		b.report(statement)
+		return script.Next
+	}
+}
+
+// selectInto creates a table like the query's result and fills it. If that fails,
+// the table is dropped again.
+func (b *backend) selectInto(stmt *ast.SelectStatement) script.Step {
+	s, query := b.session, b.planOf(&ast.SelectStatement{Query: stmt.Query})
+	return func() script.Flow {
+		query.current()
+		create := &ast.CreateTable{Name: *stmt.Into}
+		insert := &ast.Insert{Table: &ast.TableRef{Name: *stmt.Into}, Source: stmt.Query}
+		keepsIdentity := false
+		for i, column := range query.plan.Shape.Columns {
+			def := columnLike(column, i)
+			if tables := query.plan.Tables; column.Identity && len(tables) == 1 && !keepsIdentity {
+				identity := *tables[0].Def.Columns[tables[0].Def.IdentityColumn()].Identity
+				def.Identity, keepsIdentity = &identity, true
+			}
+			create.Columns, insert.Columns = append(create.Columns, def), append(insert.Columns, def.Name)
+		}
+		b.define(create)
+
+		before := s.identityInsert
+		defer func() { s.identityInsert = before }()
+		if keepsIdentity {
+			s.identityInsert = &b.names().mustTable(insert.Table).ObjectName
+		}
+		if _, err := script.Try(b.query(insert)); err != nil {
+			dropFailed := catch(func() { b.define(&ast.Drop{Kind: ast.TableObject, Names: []ast.Name{*stmt.Into}, IfExists: true}) })
+			sqlerr.Raise(errors.Join(err, dropFailed))
+		}
+		return script.Next
+	}
+}
+
+func columnLike(column result.Column, position int) ast.ColumnDef {
+	if column.Name == "" {
+		sqlerr.BadName.Raise("column %d of SELECT INTO has no name; give it an alias", position+1)
+	}
+	def := ast.ColumnDef{Name: column.Name, Type: ast.DataType{Type: column.Type}, Null: ast.NotNull}
+	if column.Nullable {
+		def.Null = ast.Nullable
+	}
+	switch column.Type.Class() {
+	case value.ClassNull:
+		def.Type.Type = value.IntType
+	case value.ClassText:
+		def.Type.Collation = column.Type.Collation.TSQLName()
+	}
+	return def
+}
+
+func (s *Session) setIdentityInsert(n *names, stmt *ast.SetIdentityInsert) {
+	def := n.mustTable(&ast.TableRef{Name: stmt.Table})
+	if def.IdentityColumn() < 0 {
+		sqlerr.NoIdentity.Raise("table '%s' has no identity column", def.Name)
+	}
+	current := s.identityInsert
+	switch isCurrent := current != nil && *current == def.ObjectName; {
+	case stmt.On && current != nil && !isCurrent && s.exists(*current):
+		sqlerr.IdentityInsertTaken.Raise("IDENTITY_INSERT is already ON for table '%s'; turn it OFF there first", current.Name)
+	case stmt.On:
+		s.identityInsert = &def.ObjectName
+	case isCurrent:
+		s.identityInsert = nil
+	}
+}
+
+func (s *Session) exists(table catalog.ObjectName) bool {
+	return s.catalog().TableNamed(table) != nil || s.findTemporary(table.Name) != nil
+}
+
+// RunOn runs a plan outside the session's transaction, as DDL does to copy a table.
+// It raises errors.
+func (s *Session) RunOn(other exec.Storage, p *plan.Plan) {
+	defer func(own exec.Storage) { s.state.Storage, s.strict = own, false }(s.state.Storage)
+	s.state.Storage, s.strict = other, true
+	exec.Compile(p, &s.state.Runtime).Run()
+}
