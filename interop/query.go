@@ -27,8 +27,8 @@ type planned struct {
 	plan      *plan.Plan
 	statement *exec.Statement
 	work      work
-	// writesStorage says that the statement changes a table in the catalog.
-	writesStorage bool
+	// written lists the databases that the statement changes.
+	written []catalog.ID
 }
 
 // current returns the statement, planning it if it has not been or is out of date.
@@ -53,12 +53,11 @@ func (p *planned) replan() {
 		sqlerr.Raise(&fatal)
 	}
 	p.plan, p.guards, p.statement = bound, n.guards, exec.Compile(bound, &s.state.Runtime)
-	p.work, p.writesStorage = work{begins: bound.CallsUserCode}, false
+	p.work, p.written = work{begins: bound.CallsUserCode}, bound.WrittenDatabases()
 	for _, table := range bound.Tables {
 		_, isTemporary := table.Private.(*temporary)
-		writes := table.Use.Intent != access.ForRead
 		p.work.begins = p.work.begins || table.Private == nil || isTemporary
-		p.work.writes, p.writesStorage = p.work.writes || writes, p.writesStorage || writes && table.Private == nil
+		p.work.writes = p.work.writes || table.Use.Intent != access.ForRead
 	}
 	switch root := bound.Root.(type) {
 	case *plan.Assign:
@@ -110,8 +109,8 @@ func (b *backend) query(stmt ast.Statement) script.Step {
 	s, p := b.session, b.planOf(stmt)
 	run := func() {
 		statement := p.current()
-		if s.readOnly && p.writesStorage {
-			raiseReadOnly()
+		for _, database := range p.written {
+			s.willWrite(database)
 		}
 		statement.Run()
 	}

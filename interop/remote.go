@@ -166,7 +166,12 @@ func (s *Session) load(n *names, schema plan.Schema, insert *ast.Insert, rows *T
 	insert.Source = &ast.Query{Body: query}
 	var statement *exec.Statement
 	s.transact(work{begins: !isVariable(insert.Table.Name), writes: true}, func() {
-		statement = exec.Compile(sqlerr.Must(plan.Build(insert, n.rules(), schema)), &s.state.Runtime)
+		n.catalog = s.catalog() // the table may have been rebuilt since the last try
+		bound := sqlerr.Must(plan.Build(insert, n.rules(), schema))
+		for _, database := range bound.WrittenDatabases() {
+			s.willWrite(database)
+		}
+		statement = exec.Compile(bound, &s.state.Runtime)
 		statement.Run()
 	})
 	s.state.RowCount = statement.Outcome.Rows

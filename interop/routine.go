@@ -2,6 +2,7 @@ package interop
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
@@ -76,6 +77,9 @@ func (n *names) routine(module *catalog.Module) *script.Routine {
 // compileRoutine compiles def in n's database. bind is as for native.Compile.
 func (n *names) compileRoutine(def *ast.CreateRoutine, bind func(catalog.ID)) *script.Routine {
 	s := n.session
+	if !slices.Contains([]string{"", "OWNER", "SELF", "CALLER", "DBO"}, strings.ToUpper(def.ExecuteAs)) {
+		sqlerr.Unsupported.Raise("EXECUTE AS '%s' is not supported; the only user is dbo", def.ExecuteAs)
+	}
 	if def.Native {
 		return native.Compile(def, native.Host{
 			State: &s.state, Txn: s.txn, Rules: n.rules(), Schema: n, TableType: n.tableType,
@@ -90,11 +94,7 @@ func (n *names) compileRoutine(def *ast.CreateRoutine, bind func(catalog.ID)) *s
 				return module, n.routine(module)
 			},
 			DelayCommit: func() { s.delayCommit = true },
-			CheckWritable: func() {
-				if s.readOnly {
-					raiseReadOnly()
-				}
-			},
+			WillWrite:   s.willWrite,
 		}, bind)
 	}
 	switch {

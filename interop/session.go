@@ -81,11 +81,6 @@ type Session struct {
 	settings settings
 	transaction
 	call callState
-	// durability caches the current database's DELAYED_DURABILITY.
-	durability struct {
-		stamp  stamp
-		option catalog.DelayedDurability
-	}
 
 	// epoch is part of every plan's stamp, and changes with the session's own state
 	// wherever binding depends on that.

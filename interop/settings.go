@@ -147,6 +147,9 @@ func fixed(text string, synonyms ...string) setting {
 			slices.ContainsFunc(append(synonyms, text), func(name string) bool { return strings.EqualFold(name, given) }) {
 			return ""
 		}
+		if isFlag {
+			return "only " + map[bool]string{true: "OFF", false: "ON"}[on] + " here"
+		}
 		return "only " + text + " here"
 	}
 	return s

@@ -24,6 +24,9 @@ type transaction struct {
 	savepoints []savepoint
 	// next is what SET TRANSACTION has asked of the next transaction only.
 	next *ast.SetTransaction
+	// written is a database that the transaction changes, or 0.
+	written        catalog.ID
+	spansDatabases bool
 	// delayCommit is set by an ATOMIC block with DELAYED_DURABILITY.
 	delayCommit bool
 	// effects counts what a rollback cannot take back: commits of writes, and DDL.
@@ -146,28 +149,31 @@ func (s *Session) startTransaction(mode crosscontainer.Mode, readOnly, isNext bo
 		}
 		s.next, readOnly = nil, (readOnly || next.ReadOnly) && !next.ReadWrite
 	}
-	s.readOnly = readOnly
+	s.readOnly, s.written, s.spansDatabases = readOnly, 0, false
 	s.txn.Begin(mode)
 }
 
 func (s *Session) restoreLevel() { s.txn.Settings.Level, s.readOnly = s.settings.level, false }
 
-func (s *Session) commitStorage(delay bool) error {
-	// Where a transaction spans databases, the current one's option governs.
-	if s.delayedDurability(delay) {
-		return s.txn.CommitDelayed()
+// willWrite notes that the transaction changes a table of the given database.
+func (s *Session) willWrite(database catalog.ID) {
+	if s.readOnly {
+		raiseReadOnly()
 	}
-	return s.txn.Commit()
+	s.spansDatabases = s.spansDatabases || s.written != 0 && s.written != database
+	s.written = database
 }
 
-func (s *Session) delayedDurability(asked bool) bool {
-	if now := s.stamp(); s.durability.stamp != now {
-		s.durability.stamp, s.durability.option = now, catalog.DelayDisabled
-		if db := now.catalog.DatabaseNamed(s.database); db != nil {
-			s.durability.option = db.DelayedDurability
+// commitStorage waits for the log, unless the one database that was written lets it
+// be delayed.
+func (s *Session) commitStorage(delay bool) error {
+	if s.written != 0 && !s.spansDatabases {
+		db := s.catalog().Database(s.written)
+		if db != nil && (db.DelayedDurability == catalog.DelayForced || delay && db.DelayedDurability == catalog.DelayAllowed) {
+			return s.txn.CommitDelayed()
 		}
 	}
-	return s.durability.option == catalog.DelayForced || asked && s.durability.option == catalog.DelayAllowed
+	return s.txn.Commit()
 }
 
 func (s *Session) doom(cause error) {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/access"
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
 	"github.com/hybridsql/hybridsql/internal/sql/exec"
@@ -21,8 +22,8 @@ type backend struct {
 	compiler *script.Compiler
 	level    access.Level
 	function bool
-	// writes says that a statement compiled so far changes a table.
-	writes bool
+	// written lists the databases that the statements compiled so far change.
+	written []catalog.ID
 }
 
 func (b *backend) compile(bind script.Binder) (*plan.Plan, *exec.Statement) {
@@ -74,15 +75,11 @@ func (b *backend) query(stmt ast.Statement) script.Step {
 	p, statement := b.compile(func(rules builtin.Rules, schema plan.Schema) (*plan.Plan, error) {
 		return plan.Build(stmt, rules, schema)
 	})
-	writes := func(private bool) bool {
-		return slices.ContainsFunc(p.Tables, func(t *plan.Table) bool {
-			return t.Use.Intent != access.ForRead && (t.Private != nil) == private
-		})
-	}
-	if b.function && (p.Shape != nil || writes(false)) {
+	written := p.WrittenDatabases()
+	if b.function && (p.Shape != nil || written != nil) {
 		sqlerr.FunctionSideEffect.Raise("a function cannot return result sets or change tables")
 	}
-	b.writes = b.writes || writes(false)
+	b.written = slices.Compact(append(b.written, written...))
 	state, txn := b.State, b.Txn
 	step := func() script.Flow {
 		txn.NextStep()
@@ -90,7 +87,7 @@ func (b *backend) query(stmt ast.Statement) script.Step {
 		state.Record(&statement.Outcome)
 		return script.Next
 	}
-	if writes(true) {
+	if slices.ContainsFunc(p.Tables, func(t *plan.Table) bool { return t.Private != nil && t.Use.Intent != access.ForRead }) {
 		step = journaled(state, step)
 	}
 	if p.Shape == nil {

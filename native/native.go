@@ -16,6 +16,7 @@
 package native
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -43,8 +44,8 @@ type Host struct {
 	TableType func(ast.Name) (*catalog.Module, *catalog.Table)
 	// DelayCommit asks that the statement's own transaction not wait for the log.
 	DelayCommit func()
-	// CheckWritable raises an error if the transaction may not change tables.
-	CheckWritable func()
+	// WillWrite announces changes to a database's tables, and may refuse them.
+	WillWrite func(database catalog.ID)
 }
 
 // Compile returns the routine that def defines. It calls bind, which may be nil,
@@ -59,10 +60,11 @@ func Compile(def *ast.CreateRoutine, host Host, bind func(catalog.ID)) *script.R
 		Signature: script.NewSignature(def, host.Rules.Collation, names.TableType), State: host.State, Native: true,
 	}
 	routine.Compile = func(frame *script.Frame) script.Step {
+		names.frame = frame
 		b := &backend{names: names, level: block.Level, function: routine.Function}
 		b.compiler = &script.Compiler{State: host.State, Frame: frame, Backend: b}
 		body := sqlerr.Must(b.compiler.Compile(block.Body))
-		body = withOptions(block, host, body, b.writes)
+		body = withOptions(block, host, body, b.written)
 		if def.NullOnNullInput {
 			return unlessNull(def, frame, body)
 		}
@@ -93,7 +95,7 @@ func atomicBlock(def *ast.CreateRoutine) *ast.Atomic {
 }
 
 // withOptions runs body under the block's settings, whatever the connection's are.
-func withOptions(block *ast.Atomic, host Host, body script.Step, writes bool) script.Step {
+func withOptions(block *ast.Atomic, host Host, body script.Step, written []catalog.ID) script.Step {
 	const sunday = 7
 	state, dateFirst, dateFormat := host.State, block.DateFirst, strings.ToLower(block.DateFormat)
 	if dateFirst == 0 {
@@ -112,8 +114,8 @@ func withOptions(block *ast.Atomic, host Host, body script.Step, writes bool) sc
 			host.DelayCommit()
 		}
 		env.DateFirst, env.DateFormat, state.InAtomic, state.RowCount = dateFirst, dateFormat, true, 0
-		if writes {
-			host.CheckWritable()
+		for _, database := range written {
+			host.WillWrite(database)
 		}
 		return body()
 	}
@@ -137,6 +139,8 @@ type names struct {
 	Host
 	plan.Schema
 	bind func(catalog.ID)
+	// frame is the one being compiled.
+	frame *script.Frame
 }
 
 func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
@@ -155,7 +159,7 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 	}
 	if err != nil {
 		located := *sqlerr.From(err)
-		located.Line = ref.Line
+		located.Line, located.Message = ref.Line, fmt.Sprintf("line %d: %s", ref.Line, located.Message)
 		return relation, &located
 	}
 	return relation, nil
@@ -179,7 +183,7 @@ func (n *names) callee(name ast.Name, function bool) *script.Routine {
 	module, routine := n.Routine(name)
 	switch {
 	case !routine.Native:
-		sqlerr.NativeCallsInterpreted.Raise("native code can call only native code, and '%s' is interpreted", name)
+		sqlerr.NativeCallsInterpreted.Raise("line %d: native code can call only native code, and '%s' is interpreted", n.frame.Line, name)
 	case routine.Function != function:
 		sqlerr.UnknownProcedure.Raise("'%s' is called the wrong way: use EXEC for a procedure, and an expression for a function", name)
 	}

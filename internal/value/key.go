@@ -192,6 +192,15 @@ func NewKeyCodec(layout *Layout, columns []KeyColumn) *KeyCodec {
 // Part returns the encoder of the key's i-th column.
 func (c *KeyCodec) Part(i int) *KeyEncoder { return &c.parts[i].KeyEncoder }
 
+// IsInt32 reports whether the key is one ascending INT that cannot be NULL.
+func (c *KeyCodec) IsInt32() bool { return c.int32Offset >= 0 }
+
+// Int32Key returns the key of n, in an index for which IsInt32 holds.
+func Int32Key(n int32) (key [4]byte) {
+	binary.BigEndian.PutUint32(key[:], uint32(n)^1<<31)
+	return key
+}
+
 // AppendRowKey appends row's key.
 func (c *KeyCodec) AppendRowKey(dst, row []byte) []byte {
 	if c.int32Offset >= 0 {

@@ -27,7 +27,11 @@ func (c *compiler) expr(e *plan.Expr) builtin.Expr {
 		if e.Operator == nil {
 			return c.expr(e.Args[0])
 		}
-		return e.Operator.Build(&c.rt.Env, c.exprs(e.Args))
+		general := e.Operator.Build(&c.rt.Env, c.exprs(e.Args))
+		if fused := stepInPlace(e, general); fused != nil {
+			return fused
+		}
+		return general
 	case plan.OpCompare:
 		return c.compare(e)
 	case plan.OpAnd:
@@ -124,6 +128,8 @@ func (c *compiler) compare(e *plan.Expr) builtin.Expr {
 			}
 			return value.Bool(order(a, b) == 0)
 		}
+	case integral && place(e.Args[0]) != nil && place(bound) != nil:
+		return compareInPlace(place(e.Args[0]), place(bound), result)
 	case integral && bound.Op == plan.OpConstant && !bound.Value.IsNull():
 		b := bound.Value.Int()
 		return func() value.Value {

@@ -50,7 +50,7 @@ func (c *compiler) rewriter(target *plan.Table, rewrite *plan.Rewrite) *rewriter
 	}
 	r.set, r.onChange = setters(rewrite.Set), setters(rewrite.OnChange)
 	if rewrite.Variables != nil {
-		r.assign = c.assignments(rewrite.Variables)
+		r.assign = c.assignments(rewrite.Variables, nil)
 	}
 	return r
 }

@@ -54,6 +54,10 @@ func (c *compiler) scan(node *plan.Scan) operator {
 	r := reader{table: c.table(node.Table), index: node.Index, filter: c.expr(node.Filter)}
 	if node.SingleRow() {
 		point := &pointLookup{reader: r}
+		if point.find = findInt32(&point.reader, node); point.find != nil {
+			return point
+		}
+		point.find = point.findAnyKey
 		for i, match := range node.Equal {
 			point.probes = append(point.probes, c.probe(match.Probes[0], index.Key.Part(i)))
 		}
@@ -82,6 +86,8 @@ func (c *compiler) scan(node *plan.Scan) operator {
 // pointLookup seeks one key of a unique index.
 type pointLookup struct {
 	reader
+	// find makes the row current, and reports whether there is one.
+	find   func() bool
 	probes []probe
 	key    []byte
 	done   bool
@@ -97,7 +103,7 @@ func (p *pointLookup) next() bool {
 	return p.find()
 }
 
-func (p *pointLookup) find() bool {
+func (p *pointLookup) findAnyKey() bool {
 	key := p.key[:0]
 	for i := range p.probes {
 		v, moved := p.probes[i].get()

@@ -69,6 +69,8 @@ type Outcome struct {
 
 // Statement is a compiled plan.
 type Statement struct {
+	// Run executes the statement.
+	Run func()
 	// Outcome describes the latest run.
 	Outcome Outcome
 	Command result.Command
@@ -79,7 +81,6 @@ type Statement struct {
 	epoch uint64
 	// runs tells a subquery whether its saved result is from this run.
 	runs uint64
-	body func()
 	// holders keep rows during a run, and held is their total size.
 	holders []holder
 	held    int64
@@ -101,37 +102,42 @@ func Compile(p *plan.Plan, rt *Runtime) *Statement {
 	for _, table := range p.Tables {
 		s.tables = append(s.tables, c.table(table))
 	}
+	var body func()
 	switch root := p.Root.(type) {
 	case *plan.Select:
-		s.Command, s.body = result.Select, c.compileSelect(root)
+		s.Command, body = result.Select, c.compileSelect(root)
 	case *plan.Assign:
-		s.Command, s.body = result.Select, c.compileAssign(root)
+		s.Command, body = result.Select, c.compileAssign(root)
 	case *plan.Insert:
-		s.Command, s.body = result.Insert, c.compileInsert(root)
+		s.Command, body = result.Insert, c.compileInsert(root)
 	case *plan.Update:
-		s.Command, s.body = result.Update, c.compileUpdate(root)
+		s.Command, body = result.Update, c.compileUpdate(root)
 	case *plan.Delete:
-		s.Command, s.body = result.Delete, c.compileDelete(root)
+		s.Command, body = result.Delete, c.compileDelete(root)
 	case *plan.Scalar:
 		s.scalar = c.expr(root.Expr)
+	}
+	if s.Run == nil {
+		s.Run = s.around(body)
 	}
 	return s
 }
 
-// Run executes the statement.
-func (s *Statement) Run() {
-	s.start()
-	s.Outcome = Outcome{}
-	if s.holders != nil {
-		s.runAndRelease()
-		return
+// around returns body with what every run needs before and after it.
+func (s *Statement) around(body func()) func() {
+	if s.holders == nil {
+		return func() {
+			s.start()
+			s.Outcome = Outcome{}
+			body()
+		}
 	}
-	s.body()
-}
-
-func (s *Statement) runAndRelease() {
-	defer s.release()
-	s.body()
+	return func() {
+		s.start()
+		defer s.release()
+		s.Outcome = Outcome{}
+		body()
+	}
 }
 
 // Expr returns the expression of a statement compiled from a [plan.Scalar].
@@ -248,15 +254,22 @@ func (c *compiler) compileSelect(root *plan.Select) func() {
 
 func (c *compiler) compileAssign(root *plan.Assign) func() {
 	input, _ := c.operator(root.Input)
-	outcome, assign := &c.statement.Outcome, c.assignments(root.Assignments)
+	outcome := &c.statement.Outcome
 	if point, ok := input.(*pointLookup); ok {
-		return func() {
-			if point.find() {
+		s, find, assign := c.statement, point.find, c.assignments(root.Assignments, point.table)
+		run := func() {
+			s.start()
+			if outcome.Rows = 0; find() {
 				assign()
 				outcome.Rows = 1
 			}
 		}
+		if s.holders == nil {
+			s.Run = run // it needs nothing around it
+		}
+		return run
 	}
+	assign := c.assignments(root.Assignments, nil)
 	return func() {
 		for input.open(); input.next(); outcome.Rows++ {
 			assign()
@@ -264,10 +277,14 @@ func (c *compiler) compileAssign(root *plan.Assign) func() {
 	}
 }
 
-func (c *compiler) assignments(assignments []plan.Assignment) func() {
+// assignments compiles setting variables in order. present is a table that will have
+// a current row, or nil.
+func (c *compiler) assignments(assignments []plan.Assignment, present *tableState) func() {
 	steps := make([]func(), len(assignments))
 	for i, a := range assignments {
-		steps[i] = Assign(a.Variable, c.expr(a.Value))
+		if steps[i] = c.assignColumn(a, present); steps[i] == nil {
+			steps[i] = Assign(a.Variable, c.expr(a.Value))
+		}
 	}
 	if len(steps) == 1 {
 		return steps[0]

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
@@ -19,6 +20,16 @@ type Plan struct {
 	Shape *result.Shape
 	// CallsUserCode says that a function which the user wrote may read further tables.
 	CallsUserCode bool
+}
+
+// WrittenDatabases returns the databases whose tables the statement changes.
+func (p *Plan) WrittenDatabases() (ids []catalog.ID) {
+	for _, t := range p.Tables {
+		if t.Private == nil && t.Use.Intent != access.ForRead {
+			ids = append(ids, t.Def.Database)
+		}
+	}
+	return ids
 }
 
 // Root is what a statement does with the rows that it finds.

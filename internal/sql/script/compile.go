@@ -70,26 +70,31 @@ func (c *Compiler) Compile(body []ast.Statement) (step Step, err error) {
 		}
 	}()
 	defer sqlerr.Catch(&err)
-	return c.Block(body), nil
+	return c.block(body...), nil
 }
 
-// Block compiles a sequence of statements.
-func (c *Compiler) Block(body []ast.Statement) Step {
-	type placed struct {
-		step Step
-		line int
-	}
-	var steps []placed
+// sequence is compiled statements, with their lines.
+type sequence []struct {
+	step Step
+	line int
+}
+
+func (c *Compiler) sequence(body ...ast.Statement) (steps sequence) {
 	for _, stmt := range body {
-		if block, ok := stmt.(*ast.Block); ok && len(body) == 1 {
-			return c.Block(block.Body)
+		if block, ok := stmt.(*ast.Block); ok {
+			steps = append(steps, c.sequence(block.Body...)...)
+			continue
 		}
 		c.Frame.Line = stmt.Place().Line
 		if step := c.statement(stmt); step != nil {
-			steps = append(steps, placed{step, stmt.Place().Line})
+			steps = append(steps, sequence{{step, stmt.Place().Line}}...)
 		}
 	}
-	state, frame := c.State, c.Frame
+	return steps
+}
+
+func (c *Compiler) block(body ...ast.Statement) Step {
+	state, frame, steps := c.State, c.Frame, c.sequence(body...)
 	return func() Flow {
 		for _, s := range steps {
 			frame.Line = s.line
@@ -106,8 +111,6 @@ func (c *Compiler) Block(body []ast.Statement) Step {
 func (c *Compiler) statement(stmt ast.Statement) Step {
 	var step Step
 	switch stmt := stmt.(type) {
-	case *ast.Block:
-		return c.Block(stmt.Body)
 	case *ast.TryCatch:
 		return c.tryCatch(stmt)
 	case *ast.Break:
@@ -220,10 +223,10 @@ func (c *Compiler) set(name string, e ast.Expr) Step {
 }
 
 func (c *Compiler) ifElse(stmt *ast.If) Step {
-	state, condition, then := c.State, c.condition(stmt.Condition), c.Block([]ast.Statement{stmt.Then})
+	state, condition, then := c.State, c.condition(stmt.Condition), c.block(stmt.Then)
 	var otherwise Step
 	if stmt.Else != nil {
-		otherwise = c.Block([]ast.Statement{stmt.Else})
+		otherwise = c.block(stmt.Else)
 	}
 	return func() Flow {
 		holds := condition().IsTrue()
@@ -241,15 +244,21 @@ func (c *Compiler) while(stmt *ast.While) Step {
 	defer func(outer bool) { c.inLoop = outer }(c.inLoop)
 	c.inLoop = true
 	state, frame, line := c.State, c.Frame, stmt.Line
-	condition, body := c.condition(stmt.Condition), c.Block([]ast.Statement{stmt.Body})
+	condition, body := c.condition(stmt.Condition), c.sequence(stmt.Body)
 	return func() Flow {
 		for condition().IsTrue() {
 			state.CheckInterrupt()
-			switch state.RowCount = 0; body() {
-			case Break:
-				return Next
-			case Return:
-				return Return
+			state.RowCount = 0
+			for _, s := range body {
+				frame.Line = s.line
+				state.Steps++
+				if flow := s.step(); flow == Continue {
+					break
+				} else if flow == Break {
+					return Next
+				} else if flow == Return {
+					return Return
+				}
 			}
 			frame.Line = line
 			state.Steps++
@@ -277,9 +286,9 @@ func (c *Compiler) returning(stmt *ast.Return) Step {
 func (c *Compiler) tryCatch(stmt *ast.TryCatch) Step {
 	inTry, inCatch := c.InTry, c.inCatch
 	c.InTry = true
-	body := c.Block(stmt.Try)
+	body := c.block(stmt.Try...)
 	c.InTry, c.inCatch = inTry, true
-	handler := c.Block(stmt.Catch)
+	handler := c.block(stmt.Catch...)
 	c.inCatch = inCatch
 
 	state, backend := c.State, c.Backend
