@@ -9,6 +9,7 @@ import (
 	"github.com/hybridsql/hybridsql/diskstore"
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/redo"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/memstore"
 )
@@ -122,6 +123,7 @@ func (s *SchemaChange) Open(def *catalog.Table, use access.Use) (access.Table, e
 		return t.openDiskCursor(diskstore.Target{Table: st.disk, Def: def, Counts: new(access.Counts)})
 	}
 	if !t.hasSnapshot {
+		t.statement.began = nanotime()
 		t.takeSnapshot()
 		for _, held := range s.exclusion.held {
 			s.current[held.storage.Load()] = true
@@ -174,6 +176,8 @@ func (s *SchemaChange) commit() error {
 	if t.record.isEmpty() && !t.memory.HasWrites() && !t.disk.HasWrites() {
 		return nil
 	}
+	t.committing.Add(1)
+	defer t.committing.Add(1)
 	ts, err := t.logCommit(true)
 	if err != nil {
 		return err
@@ -213,7 +217,7 @@ func (s *SchemaChange) startRecord(next *schema, unused []*storage) error {
 		if err != nil {
 			return err
 		}
-		r.add(entry{kind: catalogChanges, data: encoded})
+		r.add(redo.CatalogChanges, 0, 0, encoded)
 	}
 	for _, old := range s.before.catalog.Tables() {
 		// The log has no counts for a table that was not durable until now.
@@ -224,11 +228,11 @@ func (s *SchemaChange) startRecord(next *schema, unused []*storage) error {
 	}
 	maps.DeleteFunc(s.sequences, func(name sequenceName, _ *Sequence) bool { return next.tables[name.table] == nil })
 	for name, staged := range s.sequences {
-		kind := raiseSequence
+		kind := redo.RaiseSequence
 		if s.isAlone(name.table) {
-			kind = setSequence
+			kind = redo.SetSequence
 		}
-		r.add(entry{kind, name.table, uint64(staged.Current()), []byte{byte(name.kind)}})
+		r.add(kind, name.table, uint64(staged.Current()), []byte{byte(name.kind)})
 	}
 	return nil
 }

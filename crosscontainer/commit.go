@@ -1,9 +1,11 @@
 package crosscontainer
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/internal/redo"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 )
 
@@ -65,6 +67,8 @@ func (t *Txn) commitWrites(durable bool) error {
 	began := nanotime()
 	t.record.reset()
 	t.recordSequences()
+	t.committing.Add(1)
+	defer t.committing.Add(1)
 	ts, err := t.logCommit(durable)
 	if err != nil {
 		return err
@@ -108,7 +112,7 @@ func (t *Txn) logCommit(durable bool) (ts clock.Timestamp, err error) {
 		t.memory.Logged()
 		return ts, t.memory.AwaitDependencies()
 	}
-	t.record.stamp(ts, time.Now().UnixMicro())
+	t.record.bytes.Stamp(ts, time.Now())
 	position, err := log.Append(t.record.bytes)
 	if err != nil {
 		return 0, notCommitted(err)
@@ -137,9 +141,9 @@ func (t *Txn) publish(ts clock.Timestamp, durable bool) {
 func (t *Txn) recordDiskChanges() {
 	for change := range t.disk.Changes {
 		if change.Row != nil {
-			t.record.add(entry{diskPut, change.Storage, uint64(change.Replaced), change.Row})
+			t.record.add(redo.DiskPut, change.Storage, uint64(change.Replaced), change.Row)
 		} else {
-			t.record.add(entry{diskDelete, change.Storage, uint64(change.Replaced), change.Key})
+			t.record.add(redo.DiskDelete, change.Storage, uint64(change.Replaced), change.Key)
 		}
 	}
 }
@@ -149,10 +153,10 @@ func (t *Txn) recordMemoryChanges() {
 	for change := range t.memory.Changes {
 		def := change.Table.Def()
 		if change.Deleted {
-			r.key = def.Indexes[0].Key.AppendRowKey(r.key[:0], change.Row)
-			r.add(entry{memoryDelete, def.StorageID, uint64(change.Begin), r.key})
+			r.key = def.Indexes[0].Key.AppendRowKey(binary.AppendUvarint(r.key[:0], uint64(len(change.Row))), change.Row)
+			r.add(redo.MemoryDelete, def.StorageID, uint64(change.Begin), r.key)
 		} else {
-			r.add(entry{memoryInsert, def.StorageID, 0, change.Row})
+			r.add(redo.MemoryInsert, def.StorageID, 0, change.Row)
 		}
 	}
 }

@@ -2,7 +2,7 @@
 // containers. It owns what they share: the clock, the log, the catalog, and the
 // rules on which isolation levels may be combined (isolation.go).
 //
-// A transaction commits with one log record (record.go) that holds its changes
+// A transaction commits with one log record (package redo) that holds its changes
 // to both containers and to the catalog. The order of the steps (commit.go) gives
 // these guarantees:
 //
@@ -13,9 +13,13 @@
 //   - A read at timestamp R sees every commit up to R, in both containers.
 //   - A table's storage is replaced or dropped only while no transaction is using
 //     the table (gate.go).
+//
+// Checkpoints (checkpoint.go) are made from the log, behind the transactions' backs.
 package crosscontainer
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -27,6 +31,7 @@ import (
 	"github.com/hybridsql/hybridsql/diskstore"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/internal/machine"
 	"github.com/hybridsql/hybridsql/internal/txlog"
 	"github.com/hybridsql/hybridsql/internal/vfs"
 	"github.com/hybridsql/hybridsql/memstore"
@@ -39,9 +44,18 @@ type Options struct {
 	FS vfs.FS
 	// DiskDir is the operating system directory for Badger, which cannot work
 	// through FS. It defaults to "disk" in Dir. With another FS the default is to
-	// hold the disk tables in memory, and rebuild them from the log at each Open.
+	// hold the disk tables in memory, and sync them to one file in Dir.
 	DiskDir string
 	Logger  *slog.Logger
+	// CheckpointLogSize is how many bytes of log call for a checkpoint. It defaults to
+	// DefaultCheckpointLogSize.
+	CheckpointLogSize int64
+	// MemoryLimit bounds the bytes in memory tables. It defaults to 70% of the memory of
+	// the machine or control group.
+	MemoryLimit int64
+	// DataFileSize is the ideal size of a checkpoint data file. It defaults to 16 MiB,
+	// or with a MemoryLimit over 32 GiB to 128 MiB.
+	DataFileSize int64
 }
 
 // Coordinator is an open data directory. It is safe for concurrent use.
@@ -52,6 +66,12 @@ type Coordinator struct {
 	memory   *memstore.Store
 	disk     *diskstore.Store
 	altering chan struct{} // holds a token while an Alter runs
+
+	checkpoints *checkpointer
+	memoryLimit int64 // 0 until recovery ends
+
+	txnsMu sync.Mutex
+	txns   map[*Txn]struct{}
 
 	closing sync.Mutex
 	closers []func() error // called last to first
@@ -68,7 +88,13 @@ func Open(options Options) (*Coordinator, error) {
 	if options.DiskDir == "" && options.FS == vfs.OS {
 		options.DiskDir = filepath.Join(options.Dir, diskDirName)
 	}
-	c := &Coordinator{altering: make(chan struct{}, 1)}
+	options.CheckpointLogSize = cmp.Or(options.CheckpointLogSize, DefaultCheckpointLogSize)
+	options.MemoryLimit = cmp.Or(options.MemoryLimit, machine.Memory()/10*7)
+	if options.MemoryLimit > 32<<30 {
+		options.DataFileSize = cmp.Or(options.DataFileSize, 128<<20)
+	}
+	options.DataFileSize = cmp.Or(options.DataFileSize, 16<<20)
+	c := &Coordinator{altering: make(chan struct{}, 1), txns: map[*Txn]struct{}{}}
 	c.schema.Store(&schema{catalog: catalog.New(), storages: map[catalog.ID]*storage{}})
 	if err := c.open(options); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening data directory %s: %w", options.Dir, err), c.Close())
@@ -89,8 +115,14 @@ func (c *Coordinator) open(options Options) error {
 	if err != nil {
 		return err
 	}
-	if err := c.recover(options); err != nil || !isNew {
+	if err := c.recover(options); err != nil {
 		return err
+	}
+	c.memoryLimit = options.MemoryLimit
+	c.applyLimits()
+	c.inBackground(func(ctx context.Context) { c.watchCollector(ctx, options.Logger) })
+	if !isNew {
+		return nil
 	}
 	return writeFormat(options.FS, options.Dir)
 }

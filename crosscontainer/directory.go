@@ -16,6 +16,8 @@ const (
 	formatName  = "FORMAT"
 	logDirName  = "log"
 	diskDirName = "disk"
+	// CheckpointDir is where in a data directory the checkpoint files are.
+	CheckpointDir = "checkpoint"
 
 	// formatVersion covers the directory's layout and the log's records.
 	formatVersion = 1

@@ -70,13 +70,13 @@ func (c *Coordinator) Locks() (locks []Lock) {
 	return locks
 }
 
-// Check verifies the disk container's checksums, and that every table's indexes
+// Check verifies the checksums of every file, and that every table's indexes
 // agree with its rows. Transactions go on meanwhile, but DDL waits.
 func (c *Coordinator) Check() error {
 	c.altering <- struct{}{}
 	defer func() { <-c.altering }()
 	current := c.schema.Load()
-	errs := []error{c.disk.CheckFiles()}
+	errs := []error{c.checkFiles(), c.disk.CheckFiles()}
 	for _, def := range current.catalog.Tables() {
 		if st := current.storages[def.StorageID]; st.disk != nil {
 			errs = append(errs, c.disk.CheckTable(st.disk, def))

@@ -51,7 +51,7 @@ func TestTransfersSurviveKills(t *testing.T) {
 
 // runVictim makes transfers, and keeps printing the first teller's count.
 func runVictim(t *testing.T, dir string) {
-	b := &bank{server: openServer(t, Options{Dir: dir})}
+	b := &bank{server: openServer(t, withSmallFiles(Options{Dir: dir}))}
 	b.acknowledged[0].Store(b.audited(t)[0])
 	var stop atomic.Bool
 	go func() {

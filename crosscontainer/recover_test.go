@@ -2,6 +2,7 @@ package crosscontainer
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/internal/redo"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/txlog"
 	"github.com/hybridsql/hybridsql/internal/vfs"
@@ -31,6 +33,7 @@ const (
 type bank struct {
 	*server
 	acknowledged [tellers]atomic.Int64
+	keepsLog     bool // and so makes no checkpoints
 }
 
 func (b *bank) open() {
@@ -46,7 +49,8 @@ func (b *bank) open() {
 
 func retryable(err error) bool { return err != nil && sqlerr.From(err).Retryable }
 
-// run makes transfers, audits them and moves the tables, until stop is set.
+// run makes transfers, audits them and moves the tables and makes checkpoints,
+// until stop is set.
 func (b *bank) run(t *testing.T, seed int, stop *atomic.Bool) {
 	var workers sync.WaitGroup
 	repeat := func(work func() error) {
@@ -90,6 +94,12 @@ func (b *bank) run(t *testing.T, seed int, stop *atomic.Bool) {
 		time.Sleep(time.Duration(random.IntN(20)) * time.Millisecond)
 		return b.move(durableTables[random.IntN(2)])
 	})
+	repeat(func() error {
+		if time.Sleep(2 * time.Millisecond); b.keepsLog {
+			return nil
+		}
+		return b.Checkpoint(context.Background())
+	})
 	workers.Wait()
 }
 
@@ -131,7 +141,7 @@ func TestTransfersSurvivePowerLoss(t *testing.T) {
 	var b *bank
 	for life := range *crashCount / crashesPerLife {
 		if life%livesPerBank == 0 {
-			b = &bank{server: newServer(t, inMemory(), lenient)}
+			b = &bank{server: newServer(t, withSmallFiles(inMemory()), lenient)}
 			b.open()
 		}
 		var mu sync.Mutex
@@ -142,7 +152,7 @@ func TestTransfersSurvivePowerLoss(t *testing.T) {
 			time.Sleep(20 * time.Microsecond) // lets commits pile up behind the flush
 			mu.Lock()
 			defer mu.Unlock()
-			if len(crashes) < crashesPerLife && random.IntN(25) == 0 {
+			if len(crashes) < crashesPerLife && random.IntN(60) == 0 {
 				var c crash
 				for i := range c.acknowledged {
 					c.acknowledged[i] = b.acknowledged[i].Load()
@@ -157,7 +167,7 @@ func TestTransfersSurvivePowerLoss(t *testing.T) {
 		files.SetHook(nil)
 		for _, c := range crashes {
 			check(b.stop())
-			b = &bank{server: openServer(t, Options{FS: c.files, Dir: b.options.Dir})}
+			b = &bank{server: openServer(t, withSmallFiles(Options{FS: c.files, Dir: b.options.Dir}))}
 			counts := b.audited(t)
 			for i, count := range counts {
 				if b.acknowledged[i].Store(count); count < c.acknowledged[i] {
@@ -186,11 +196,11 @@ func copyOfDisk(t *testing.T, dir string) string {
 	return to
 }
 
-// Badger may come back with anything from what it last synced onwards.
+// Badger may come back with anything from what it synced at the last checkpoint onwards.
 func TestDiskTablesCatchUpFromAnyEarlierState(t *testing.T) {
 	options := inMemory()
 	options.DiskDir = t.TempDir()
-	b := &bank{server: newServer(t, options, lenient)}
+	b := &bank{server: newServer(t, options, lenient), keepsLog: true}
 	b.open()
 	states := []string{t.TempDir()}
 	for life := range 3 {
@@ -301,25 +311,24 @@ func TestOpenRefuses(t *testing.T) {
 	}
 }
 
-// Checkpoint files will be built from these.
+// Checkpoint files are built from these.
 func TestMemoryDeleteNamesTheCommitThatMadeTheVersion(t *testing.T) {
 	s := twoRowServer(t)
 	check(errors.Join(s.connect().add("memory", 1, 1), s.connect().delete("memory", 1), s.stop()))
 	var inserted, deleted []clock.Timestamp
 	log := must(txlog.Open(txlog.Options{FS: s.files(), Dir: filepath.Join(s.options.Dir, logDirName)}, func(_ txlog.Position, record []byte) error {
-		_, err := readRecord(record, func(ts clock.Timestamp, e entry) error {
-			switch e.kind {
-			case memoryInsert:
-				inserted = append(inserted, ts)
-			case memoryDelete:
-				deleted = append(deleted, clock.Timestamp(e.number))
+		if redo.Record(record[:len(record)-1]).Each(func(redo.Entry) error { return nil }) == nil {
+			t.Error("a record that was cut short was accepted")
+		}
+		return redo.Record(record).Each(func(e redo.Entry) error {
+			switch e.Kind {
+			case redo.MemoryInsert:
+				inserted = append(inserted, redo.Record(record).Timestamp())
+			case redo.MemoryDelete:
+				deleted = append(deleted, clock.Timestamp(e.Number))
 			}
 			return nil
 		})
-		if _, cut := readRecord(record[:len(record)-1], func(clock.Timestamp, entry) error { return nil }); cut == nil {
-			t.Error("a record that was cut short was accepted")
-		}
-		return err
 	}))
 	check(log.Close())
 	expect(t, len(inserted), 2)

@@ -50,14 +50,14 @@ func (c *Coordinator) createMissing(storages map[catalog.ID]*storage, changes []
 		}
 		if st := storages[def.StorageID]; st != nil {
 			if !st.suits(def) {
-				return sqlerr.Internal.New("table '%s' cannot change its container, columns or indexes and keep its storage", def.Name)
+				return sqlerr.Internal.New("table '%s' cannot change its database, container, columns or indexes and keep its storage", def.Name)
 			}
 			continue
 		}
 		st := &storage{def: def}
 		if def.Container == catalog.Disk {
 			st.disk = c.disk.CreateTable(def)
-		} else if memory, err := c.memory.CreateTable(def); err == nil {
+		} else if memory, err := c.createInMemory(def); err == nil {
 			st.memory = memory
 		} else {
 			return err
@@ -67,8 +67,15 @@ func (c *Coordinator) createMissing(storages map[catalog.ID]*storage, changes []
 	return nil
 }
 
+func (c *Coordinator) createInMemory(def *catalog.Table) (*memstore.Table, error) {
+	if t := c.schema.Load().tables[def.ID]; t != nil && t.storage.Load().memory != nil {
+		return c.memory.ReplaceTable(t.storage.Load().memory, def)
+	}
+	return c.memory.CreateTable(def)
+}
+
 func (st *storage) suits(def *catalog.Table) bool {
-	return def.Container == st.def.Container && def.SchemaOnly == st.def.SchemaOnly &&
+	return def.Database == st.def.Database && def.Container == st.def.Container && def.SchemaOnly == st.def.SchemaOnly &&
 		len(def.Columns) == len(st.def.Columns) && len(def.Indexes) == len(st.def.Indexes)
 }
 
@@ -115,6 +122,7 @@ func (c *Coordinator) install(next *schema, ts clock.Timestamp) {
 	}
 	next.changedAt = ts
 	c.schema.Store(next)
+	c.applyLimits()
 }
 
 func (t *table) replaceStorage(st *storage) {

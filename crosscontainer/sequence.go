@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/redo"
 )
 
 // SequenceKind picks one of a table's sequences.
@@ -81,7 +82,7 @@ func (t *Txn) recordSequences() {
 		for kind := range u.table.sequences {
 			s := &u.table.sequences[kind]
 			if count := s.Current(); count > s.logged.Load() {
-				t.record.add(entry{raiseSequence, u.id, uint64(count), []byte{byte(kind)}})
+				t.record.add(redo.RaiseSequence, u.id, uint64(count), []byte{byte(kind)})
 				t.marks = append(t.marks, sequenceMark{s, count})
 			}
 		}

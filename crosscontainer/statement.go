@@ -103,6 +103,9 @@ func (t *Txn) Open(def *catalog.Table, use access.Use) (access.Table, error) {
 	if st == nil || st.def.StorageID != def.StorageID || db == nil {
 		return nil, ErrStaleDefinition
 	}
+	if err := db.Unavailable(); err != nil {
+		return nil, err
+	}
 	if s := &t.statement; !u.inStatement {
 		if len(s.tables) == 0 {
 			s.began = nanotime()

@@ -2,6 +2,7 @@ package crosscontainer
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/hybridsql/hybridsql/diskstore"
@@ -58,6 +59,10 @@ type Txn struct {
 	hasSnapshot bool
 	snapshot    clock.Timestamp
 
+	// Other goroutines read these two.
+	committing atomic.Uint64 // odd from before a commit's timestamp until it is published
+	snapshotAt atomic.Int64  // a nanotime
+
 	statement statement
 	handles   handles
 	record    record
@@ -68,11 +73,15 @@ type Txn struct {
 // timeout. sessionID is how other connections' errors and [Coordinator.Locks]
 // refer to it.
 func (c *Coordinator) NewTxn(sessionID int) *Txn {
-	return &Txn{
+	t := &Txn{
 		Settings:    Settings{Level: access.ReadCommitted, LockTimeout: -1},
 		coordinator: c, session: sessionID, memory: c.memory.NewTxn(), disk: c.disk.NewTxn(sessionID),
 		users: map[catalog.ID]*user{}, statement: statement{context: context.Background()},
 	}
+	c.txnsMu.Lock()
+	defer c.txnsMu.Unlock()
+	c.txns[t] = struct{}{}
+	return t
 }
 
 // Close rolls back any open transaction. The Txn cannot be used again.
@@ -82,6 +91,9 @@ func (t *Txn) Close() {
 		u.retire()
 	}
 	t.users = nil
+	t.coordinator.txnsMu.Lock()
+	delete(t.coordinator.txns, t)
+	t.coordinator.txnsMu.Unlock()
 	t.memory.Close()
 	t.disk.Close()
 }
@@ -94,6 +106,7 @@ func (t *Txn) Begin(mode Mode) {
 	}
 	t.active, t.mode = true, mode
 	if mode == ConsistentSnapshot {
+		t.statement.began = nanotime()
 		t.takeSnapshot()
 	}
 }
@@ -107,6 +120,7 @@ func (t *Txn) Doomed() bool { return t.doom != nil }
 func (t *Txn) takeSnapshot() clock.Timestamp {
 	if !t.hasSnapshot {
 		t.disk.HoldVersions()
+		t.snapshotAt.Store(t.statement.began)
 		t.snapshot, t.hasSnapshot = t.memory.Begin(), true
 		t.seen = t.snapshot
 	}

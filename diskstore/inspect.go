@@ -10,6 +10,7 @@ import (
 	"github.com/hybridsql/hybridsql/diskstore/internal/lock"
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/clock"
 )
 
 // LockKind is what a lock is on.
@@ -59,6 +60,32 @@ func (s *Store) Locks() []Lock {
 		locks[i] = l
 	}
 	return locks
+}
+
+// StoredRow is a row with its primary key, and the commit that wrote it.
+type StoredRow struct {
+	Key, Row  []byte
+	Timestamp clock.Timestamp
+}
+
+// SyncedRows passes visit the rows that a table had at ts, in key order, even if it
+// has been dropped since. A [Store.Sync] must have followed every commit up to ts,
+// and some transaction must hold the versions.
+func (s *Store) SyncedRows(storage catalog.ID, ts clock.Timestamp, visit func(StoredRow) error) error {
+	prefix := binary.BigEndian.AppendUint16(tablePrefix(storage), 0)
+	it := s.db.At(ts).Iterate(prefix, false)
+	defer it.Close()
+	err := it.Seek(append(slices.Clip(prefix), 0), boundAfter(nil, prefix))
+	for ; err == nil && it.Key != nil; err = it.Next() {
+		row, err := it.Value()
+		if err == nil {
+			err = visit(StoredRow{bareKey(it.Key), row, it.Timestamp()})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return err
 }
 
 // CheckFiles verifies the checksums of the store's files.

@@ -36,6 +36,7 @@ import (
 	"github.com/hybridsql/hybridsql/diskstore/internal/lock"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/clock"
+	"github.com/hybridsql/hybridsql/internal/vfs"
 )
 
 const formatVersion = 1
@@ -46,7 +47,10 @@ var syncedKey = []byte{'s', 0}
 type Options struct {
 	// Dir is a directory of the operating system, since Badger maps its files
 	// itself. If it is empty, the store is held in memory.
-	Dir    string
+	Dir string
+	// FS, if set, is a simulated file system. The store is then held in memory, and
+	// synced to one file there, which Dir names.
+	FS     vfs.FS
 	Clock  *clock.Clock
 	Logger *slog.Logger
 	// FlushLog makes every commit published so far durable.
@@ -84,7 +88,7 @@ type Store struct {
 
 // Open opens or creates a store.
 func Open(options Options) (*Store, error) {
-	db, err := kv.Open(options.Dir, options.Logger)
+	db, err := openDB(options)
 	if err != nil {
 		return nil, err
 	}
@@ -106,6 +110,16 @@ func Open(options Options) (*Store, error) {
 	s.workers.Go(s.writeLoop)
 	return s, nil
 }
+
+func openDB(options Options) (*kv.DB, error) {
+	if options.FS != nil {
+		return kv.OpenImage(options.FS, options.Dir, options.Logger)
+	}
+	return kv.Open(options.Dir, options.Logger)
+}
+
+// Synced returns the timestamp up to which the store's files hold every commit.
+func (s *Store) Synced() clock.Timestamp { return clock.Timestamp(s.synced.Load()) }
 
 // Start ends recovery, which has advanced the clock to the last commit in the log.
 func (s *Store) Start() error {

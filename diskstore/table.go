@@ -68,6 +68,12 @@ func (s *Store) DropTable(t *Table, ts clock.Timestamp) {
 // Size returns the number of committed rows, and the bytes in them.
 func (t *Table) Size() (rows, bytes int64) { return t.rows.Load(), t.bytes.Load() }
 
+// SetSize tells a table its size at the checkpoint that recovery begins from.
+func (t *Table) SetSize(rows, bytes int64) {
+	t.rows.Store(rows)
+	t.bytes.Store(bytes)
+}
+
 // resize accounts for a row of one length replacing another. 0 means no row.
 func (t *Table) resize(replaced, length int) {
 	if rows := min(length, 1) - min(replaced, 1); rows != 0 {

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/memstore/internal/cpu"
 )
 
@@ -32,6 +33,9 @@ const (
 //     that queue in proportion ([collector.assist]).
 //   - A goroutine serves what is left over, so that an idle server is cleaned too,
 //     and sweeps the dusty corners: versions too deep in a chain for the others.
+//
+// Near a memory limit it is pressed: the goroutine hardly rests, emptied spans go
+// back at once, and a large transaction frees its garbage before it returns.
 type collector struct {
 	store  *Store
 	queues []queue // one for each processor, then the dusty one
@@ -39,6 +43,8 @@ type collector struct {
 	quit   chan struct{}
 	exited chan struct{}
 
+	pressed        atomic.Bool
+	cycles         cycles
 	rounds, sweeps atomic.Int64
 	peakBytes      int64 // in slabs, since Go's heap was last shrunk
 }
@@ -58,13 +64,39 @@ func (c *collector) stop() {
 	<-c.exited
 }
 
+func (c *collector) press() {
+	if !c.pressed.Load() && !c.pressed.Swap(true) {
+		c.rouse()
+	}
+}
+
+func (c *collector) rouse() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+// relieve frees all it can at once, so that the room that a delete has made is there
+// for the next statement.
+func (c *collector) relieve() {
+	for range 2 { // unlinking, then freeing
+		c.round()
+	}
+	c.store.trimHeaps()
+}
+
 func (c *collector) localQueue() *queue { return &c.queues[cpu.Stripe()] }
 
 func (c *collector) dusty() *queue { return &c.queues[len(c.queues)-1] }
 
 // assist is the share of the work done by a worker that has just added some items,
-// and is no longer pinned. It never waits.
+// and is no longer pinned. It waits only under pressure.
 func (c *collector) assist(added int) {
+	if added >= lap && c.pressed.Load() {
+		c.relieve()
+		return
+	}
 	q, r := c.localQueue(), &c.store.registry
 	q.mu.Lock()
 	behind := q.stale.length-added > backlog
@@ -84,10 +116,7 @@ func (c *collector) assist(added int) {
 	if share > 2*batch && !behind {
 		// One large commit need not wait for its own garbage.
 		share = 2 * batch
-		select {
-		case c.wake <- struct{}{}:
-		default:
-		}
+		c.rouse()
 	}
 	if q.serving.TryLock() {
 		q.done.assists++
@@ -110,17 +139,26 @@ func (c *collector) run() {
 		case <-c.wake:
 		case <-timer.C:
 		}
+		cycle, pressed := Cycle{Start: time.Now()}, c.pressed.Load()
 		progress := c.round()
-		if start := time.Now(); start.After(nextSweep) {
+		if start := time.Now(); pressed || start.After(nextSweep) {
 			progress = c.sweep() || progress
 			nextSweep = time.Now().Add(sweepRest * time.Since(start))
 		}
+		if progress {
+			cycle.ID, cycle.End, cycle.Horizon = c.rounds.Load(), time.Now(), clock.Timestamp(c.store.registry.horizon.Load())
+			c.cycles.add(cycle)
+			if pressed {
+				c.store.trimHeaps()
+			}
+		}
 		if time.Now().After(nextTidy) {
 			c.store.tidy()
+			c.pressed.Store(c.store.isPressed())
 			c.maybeShrinkGoHeap(progress)
 			nextTidy = time.Now().Add(tidyInterval)
 		}
-		if progress {
+		if progress || pressed {
 			timer.Reset(busyInterval)
 		} else {
 			timer.Reset(idleInterval)

@@ -35,6 +35,8 @@ func (t *Txn) Prepare(validateReads bool) (clock.Timestamp, error) {
 	if err == nil {
 		t.enter(validated)
 		err = t.awaitPhase(logged)
+	} else {
+		t.seat.outcomes[failedValidation].Add(1)
 	}
 	if err != nil {
 		t.Abort()
@@ -47,6 +49,13 @@ func (t *Txn) Prepare(validateReads bool) (clock.Timestamp, error) {
 func (t *Txn) enter(p phase) {
 	if t.HasWrites() {
 		t.seat.publish(statusOf(p, t.commitAt))
+	}
+}
+
+// count notes the outcome of a transaction that wrote.
+func (t *Txn) count(o outcome) {
+	if t.HasWrites() {
+		t.seat.outcomes[o].Add(1)
 	}
 }
 
@@ -98,6 +107,8 @@ func (t *Txn) Commit() {
 		panic("memstore: Commit of writes that were not prepared")
 	}
 	t.enter(committed)
+	t.count(committedWrites)
+	makesRoom := false
 	for i := range t.writes {
 		w := &t.writes[i]
 		if w.created != 0 {
@@ -109,9 +120,13 @@ func (t *Txn) Commit() {
 			w.in.totals[liveRows]--
 			t.retire(w.in, w.ended)
 			t.maybeHandOver()
+			makesRoom = makesRoom || w.created == 0 && w.in.table.account.isFull.Load()
 		}
 	}
 	t.finish()
+	if makesRoom {
+		t.store.collector.relieve()
+	}
 }
 
 // Abort ends the transaction and undoes its writes. Outside one it does nothing.
@@ -123,6 +138,7 @@ func (t *Txn) Abort() {
 		t.enter(aborted)
 		t.commitAt = 0
 	}
+	t.count(abortedWrites)
 	t.undo(0)
 	t.finish()
 }

@@ -13,7 +13,10 @@ import (
 	"github.com/hybridsql/hybridsql/memstore/internal/version"
 )
 
-const defaultBuckets = 256
+const (
+	defaultBuckets = 256
+	maxPresized    = 1 << 30
+)
 
 // hashSeed is random so that nobody can choose keys that collide.
 var hashSeed = maphash.MakeSeed()
@@ -50,7 +53,7 @@ type scratch struct {
 // hint gives the indexes of a few tables a hint each.
 func (s *scratch) hint(ix *index) *bwtree.Hint { return &s.hints[ix.serial%uint(len(s.hints))] }
 
-func (t *Table) createIndexes(def *catalog.Table) error {
+func (t *Table) createIndexes(def *catalog.Table, rows int64) error {
 	hashes := 0
 	for i := range def.Indexes {
 		if def.Indexes[i].Hash {
@@ -67,16 +70,20 @@ func (t *Table) createIndexes(def *catalog.Table) error {
 			unique: declared.Unique, nullsDistinct: declared.NullsDistinct && i > 0,
 		}
 		if !declared.Hash {
-			ix.ordered = rangeindex.New(&t.store.pool, ix.link, ix.appendTreeKey)
+			ix.ordered = rangeindex.New(&t.store.pool, tableBudget{t}, ix.link, ix.appendTreeKey)
 			continue
 		}
 		hashes--
 		config := hashindex.Config{
-			Pool: &t.store.pool, Buckets: t.store.buckets, Rows: t.rows,
+			Pool: &t.store.pool, Buckets: t.account.buckets, Rows: t.rows,
 			Link: ix.link, Hash: t.format.HashField(hashes),
 		}
+		buckets := cmp.Or(declared.BucketCount, defaultBuckets)
+		if ix.unique {
+			buckets = max(buckets, int(min(rows*3/4, maxPresized))) // what it would grow to
+		}
 		var err error
-		if ix.hash, err = hashindex.New(config, cmp.Or(declared.BucketCount, defaultBuckets)); err != nil {
+		if ix.hash, err = hashindex.New(config, buckets); err != nil {
 			return err
 		}
 	}

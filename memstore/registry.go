@@ -35,9 +35,10 @@ type seat struct {
 	mu      sync.Mutex
 	changed sync.Cond
 
-	number int
-	serial uint64
-	_      cpu.Pad
+	number   int
+	serial   atomic.Uint64
+	outcomes [outcomes]atomic.Int64
+	_        cpu.Pad
 }
 
 // registry holds the seats, and what has been learned by looking at them all.
@@ -96,8 +97,7 @@ func (r *registry) vacate(s *seat) {
 }
 
 func (s *seat) nextID() version.Stamp {
-	s.serial++
-	return version.TxnFlag | version.Stamp(s.serial<<seatBits) | version.Stamp(s.number)
+	return version.TxnFlag | version.Stamp(s.serial.Add(1)<<seatBits) | version.Stamp(s.number)
 }
 
 // advanceLocked starts a new epoch and brings horizon and safeEpoch up to date.

@@ -25,8 +25,15 @@ func newRestorers(s *Store) []restorer {
 }
 
 func (s *Store) beginRestore() *restorer {
-	r := &s.restorers[cpu.Stripe()]
-	r.mu.Lock()
+	// A goroutine may change processors during a long batch, so another may be free.
+	first := cpu.Stripe()
+	r := &s.restorers[first]
+	for i := 1; !r.mu.TryLock(); i++ {
+		if r = &s.restorers[(first+i)%len(s.restorers)]; i == len(s.restorers) {
+			r.mu.Lock()
+			break
+		}
+	}
 	r.pin()
 	return r
 }
@@ -44,9 +51,25 @@ func (r *restorer) finish() {
 // parallel may overlap in the others for a while.
 func (t *Table) Restore(row []byte, ts clock.Timestamp) error {
 	t.store.clock.AdvanceTo(ts)
+	return t.RestoreAll(1, func(int) ([]byte, clock.Timestamp) { return row, ts })
+}
+
+// RestoreAll is Restore for n rows, whose timestamps the clock has reached already.
+func (t *Table) RestoreAll(n int, get func(i int) (row []byte, ts clock.Timestamp)) error {
 	r := t.store.beginRestore()
 	defer r.finish()
 	in := r.tallies.of(t)
+	for i := range n {
+		row, ts := get(i)
+		if err := r.restore(in, row, ts); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *restorer) restore(in *tally, row []byte, ts clock.Timestamp) error {
+	t := in.table
 	v, err := t.format.New(t.rows, row, version.Stamp(ts), 0)
 	if err != nil {
 		return t.outOfMemory(err)

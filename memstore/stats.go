@@ -118,6 +118,10 @@ func (ix *index) damaged(how string) error {
 type Stats struct {
 	SlabBytes   int64 // held by tables: rows, buckets and anchors, but not Bw-tree pages
 	CachedBytes int64 // free, and soon to go back to the operating system
+	UsedBytes   int64 // what counts against the limit: SlabBytes and Bw-tree pages
+
+	UnderPressure bool
+	Refusals      int64 // allocations that a limit refused
 
 	OpenTransactions int
 	OldestSnapshot   clock.Timestamp // of those; nothing that ended after it is collected
@@ -131,6 +135,14 @@ type Stats struct {
 	Queues       []QueueStats // one for each processor
 }
 
+// StaleBytes returns the bytes in the versions that await the collector.
+func (s *Store) StaleBytes() (total int64) {
+	for _, t := range s.allTables() {
+		total += max(t.counters.ofTable(staleBytes), 0)
+	}
+	return total
+}
+
 // QueueStats counts work items of up to 16 versions.
 type QueueStats struct{ Enqueues, Dequeues, Depth, MaxDepth int64 }
 
@@ -138,6 +150,7 @@ type QueueStats struct{ Enqueues, Dequeues, Depth, MaxDepth int64 }
 func (s *Store) Stats() Stats {
 	c := &s.collector
 	stats := Stats{SlabBytes: s.pool.Lent(), CachedBytes: s.pool.Cached(), Rounds: c.rounds.Load(), Sweeps: c.sweeps.Load()}
+	stats.UsedBytes, stats.UnderPressure, stats.Refusals = s.used.Load(), c.pressed.Load(), s.refusals.Load()
 	stats.OpenTransactions, stats.OldestSnapshot = s.registry.transactions()
 	for i := range c.queues {
 		q := &c.queues[i]

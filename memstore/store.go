@@ -32,6 +32,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/invariants"
 	"github.com/hybridsql/hybridsql/memstore/internal/slab"
@@ -41,23 +42,26 @@ import (
 type Store struct {
 	clock     *clock.Clock
 	pool      slab.Pool
-	buckets   *slab.Heap // of every hash index
 	registry  registry
 	collector collector
 	restorers []restorer
 
 	indexesMade atomic.Uint32
 
-	mu     sync.Mutex
-	tables map[*Table]struct{}
-	closed bool
+	limits         atomic.Pointer[limits]
+	used, refusals atomic.Int64
+
+	mu       sync.Mutex
+	tables   map[*Table]struct{}
+	accounts map[catalog.ID]*account // by database
+	closed   bool
 }
 
 // New returns an empty store that takes its timestamps from c, and starts its
 // collector.
 func New(c *clock.Clock) *Store {
-	s := &Store{clock: c, tables: map[*Table]struct{}{}}
-	s.buckets = s.pool.NewHeap()
+	s := &Store{clock: c, tables: map[*Table]struct{}{}, accounts: map[catalog.ID]*account{}}
+	s.SetLimits(0, nil)
 	s.registry.epoch.Store(1)
 	s.restorers = newRestorers(s)
 	s.collector.start(s)
@@ -84,7 +88,6 @@ func (s *Store) Close() {
 	for _, t := range s.allTables() {
 		s.DropTable(t)
 	}
-	s.buckets.Release()
 	s.releaseFreeMemory()
 }
 
@@ -107,8 +110,14 @@ func (s *Store) tidy() {
 	for _, t := range s.allTables() {
 		t.tidy()
 	}
-	s.buckets.Trim()
 	s.pool.Trim()
+}
+
+// trimHeaps has the tables give back their empty spans, for any other to use.
+func (s *Store) trimHeaps() {
+	for _, t := range s.allTables() {
+		t.visit(t.trimHeaps)
+	}
 }
 
 func (s *Store) allTables() []*Table {

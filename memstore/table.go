@@ -1,6 +1,7 @@
 package memstore
 
 import (
+	"errors"
 	"sync"
 	"sync/atomic"
 
@@ -20,6 +21,9 @@ type Table struct {
 	indexes  []index
 	counters counters
 
+	account   *account
+	pageBytes atomic.Int64 // what account has been told of the Bw-trees
+
 	// dropped tells the collector that what it holds of this table is gone.
 	dropped atomic.Bool
 	// lifetime keeps the memory in place for those who visit outside a transaction.
@@ -28,13 +32,17 @@ type Table struct {
 
 // CreateTable returns an empty table with the layout and indexes of def, which
 // must be sealed.
-func (s *Store) CreateTable(def *catalog.Table) (*Table, error) {
+func (s *Store) CreateTable(def *catalog.Table) (*Table, error) { return s.CreateTableFor(def, 0) }
+
+// CreateTableFor is CreateTable with room in the hash indexes for so many rows.
+func (s *Store) CreateTableFor(def *catalog.Table, rows int64) (*Table, error) {
 	if len(def.Indexes) == 0 || !def.Indexes[0].Unique {
 		return nil, sqlerr.Internal.New("memory table '%s' has no primary key", def.Name)
 	}
-	t := &Table{store: s, durable: def.Durable(), rows: s.pool.NewHeap(), counters: newCounters(len(def.Indexes))}
+	t := &Table{store: s, durable: def.Durable(), account: s.joinAccount(def.Database), counters: newCounters(len(def.Indexes))}
+	t.rows = s.pool.NewBudgetedHeap(tableBudget{t})
 	t.def.Store(def)
-	if err := t.createIndexes(def); err != nil {
+	if err := t.createIndexes(def, rows); err != nil {
 		t.release()
 		return nil, t.outOfMemory(err)
 	}
@@ -64,6 +72,8 @@ func (t *Table) release() {
 	}
 	t.indexes = nil
 	t.rows.Release()
+	t.countPages()
+	t.store.leaveAccount(t.Def().Database)
 }
 
 // Def returns the table's definition.
@@ -83,18 +93,32 @@ func (t *Table) visit(f func()) {
 
 func (t *Table) tidy() {
 	t.visit(func() {
-		t.rows.Trim()
 		for i := range t.indexes {
 			if ordered := t.indexes[i].ordered; ordered != nil {
-				ordered.Anchors.Trim()
 				ordered.Tree.Tidy()
 			}
 		}
+		t.account.buckets.Trim()
+		t.trimHeaps()
 	})
 }
 
+func (t *Table) trimHeaps() {
+	t.rows.Trim()
+	for i := range t.indexes {
+		if ordered := t.indexes[i].ordered; ordered != nil {
+			ordered.Anchors.Trim()
+		}
+	}
+	t.countPages()
+}
+
 func (t *Table) outOfMemory(cause error) error {
-	return sqlerr.OutOfMemory.New("there is no memory left for table '%s' (%v); delete rows or move a table to disk",
+	code := sqlerr.OutOfMemory
+	if errors.Is(cause, sqlerr.PoolOutOfMemory) {
+		code = sqlerr.PoolOutOfMemory
+	}
+	return code.New("there is no memory left for table '%s': %v; delete rows, end long transactions, move a table to disk or raise the limit",
 		t.Def().Name, cause)
 }
 

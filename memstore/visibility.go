@@ -71,7 +71,7 @@ func (t *Txn) awaitPhase(goal phase) error {
 		for {
 			f := t.store.fateOf(d.cell)
 			if f.at != d.at {
-				return dependencyFailed()
+				return t.dependencyFailed()
 			}
 			if f.writer == nil || f.status.phase() >= goal {
 				break
@@ -82,6 +82,7 @@ func (t *Txn) awaitPhase(goal phase) error {
 	return nil
 }
 
-func dependencyFailed() error {
+func (t *Txn) dependencyFailed() error {
+	t.seat.outcomes[failedDependency].Add(1)
 	return sqlerr.DependencyFailed.New("the transaction read the changes of another that then failed to commit; run it again")
 }

@@ -177,7 +177,7 @@ func (t *Txn) revive(in *tally, discarded version.Handle) {
 	t.writes[position].created = copied
 	if rival != 0 {
 		// The key was free before, so the commit that had freed it has failed.
-		t.broken = dependencyFailed()
+		t.broken = t.dependencyFailed()
 	} else if err != nil {
 		t.broken = err
 	}

@@ -39,6 +39,8 @@ type Database struct {
 	DelayedDurability      DelayedDurability `json:"delayedDurability,omitempty"`
 	// UnifiedIsolation is CROSS_CONTAINER_ISOLATION = UNIFIED.
 	UnifiedIsolation bool `json:"unifiedIsolation,omitempty"`
+
+	Operations
 }
 
 // Schema is a namespace within a database.
@@ -117,6 +119,7 @@ type Catalog struct {
 	databases map[ID]*Database
 	tables    map[ID]*Table
 	modules   map[ID]*Module
+	pools     map[ID]*Pool
 	logins    map[string]*Login // by folded name
 	// objects indexes tables and modules, which share a namespace, by folded name.
 	objects map[ObjectName]ID
@@ -129,7 +132,7 @@ const firstID = 1000
 func New() *Catalog {
 	return &Catalog{
 		nextID: firstID, databases: map[ID]*Database{}, tables: map[ID]*Table{},
-		modules: map[ID]*Module{}, logins: map[string]*Login{}, objects: map[ObjectName]ID{},
+		modules: map[ID]*Module{}, logins: map[string]*Login{}, objects: map[ObjectName]ID{}, pools: map[ID]*Pool{},
 	}
 }
 

@@ -16,7 +16,8 @@ type Change struct {
 	PutTable    *Table    `json:"putTable,omitempty"` // sealed
 	PutModule   *Module   `json:"putModule,omitempty"`
 	PutLogin    *Login    `json:"putLogin,omitempty"`
-	// Drop removes a table, a module, or a database with everything in it.
+	PutPool     *Pool     `json:"putPool,omitempty"`
+	// Drop removes a table, a module, a pool, or a database with everything in it.
 	Drop ID `json:"drop,omitempty"`
 	// ReserveBelow marks every lower ID as used.
 	ReserveBelow ID `json:"reserveBelow,omitempty"`
@@ -27,7 +28,7 @@ type Change struct {
 func (c *Catalog) Apply(changes []Change) *Catalog {
 	next := &Catalog{
 		nextID: c.nextID, databases: maps.Clone(c.databases), tables: maps.Clone(c.tables),
-		modules: maps.Clone(c.modules), logins: maps.Clone(c.logins), objects: maps.Clone(c.objects),
+		modules: maps.Clone(c.modules), logins: maps.Clone(c.logins), objects: maps.Clone(c.objects), pools: maps.Clone(c.pools),
 	}
 	for _, change := range changes {
 		next.apply(change)
@@ -57,6 +58,10 @@ func (c *Catalog) apply(change Change) {
 	if l := change.PutLogin; l != nil {
 		c.logins[strings.ToLower(l.Name)] = l
 	}
+	if p := change.PutPool; p != nil {
+		c.pools[p.ID], c.nextID = p, max(c.nextID, p.ID+1)
+	}
+	delete(c.pools, change.Drop)
 	if c.databases[change.Drop] != nil {
 		delete(c.databases, change.Drop)
 		for name, id := range c.objects {
@@ -84,6 +89,9 @@ func (c *Catalog) Changes() []Change {
 	changes := []Change{{ReserveBelow: c.nextID}}
 	for _, name := range slices.Sorted(maps.Keys(c.logins)) {
 		changes = append(changes, Change{PutLogin: c.logins[name]})
+	}
+	for _, p := range c.Pools() {
+		changes = append(changes, Change{PutPool: p})
 	}
 	for _, d := range c.Databases() {
 		changes = append(changes, Change{PutDatabase: d})

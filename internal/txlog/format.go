@@ -107,6 +107,9 @@ func (h segmentHeader) position(offset int) Position {
 	return h.start + Position(offset-segmentHeaderSize)
 }
 
+// offset is the inverse of position.
+func (h segmentHeader) offset(at Position) int { return int(at-h.start) + segmentHeaderSize }
+
 // sealFrame fills in the header of a frame that is to be written at offset.
 func (h segmentHeader) sealFrame(frame []byte, offset int) {
 	body := frame[frameHeaderSize:]

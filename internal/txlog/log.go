@@ -48,6 +48,9 @@ type Options struct {
 	Logger *slog.Logger
 	// SegmentSize is the size that segments grow to. Zero means 16 MiB.
 	SegmentSize int
+	// From is where a frame starts. Records that begin before it are not replayed,
+	// and may have been cut.
+	From Position
 }
 
 // Log is a log on local files. It is safe for concurrent use.

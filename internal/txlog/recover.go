@@ -14,6 +14,9 @@ type segment struct {
 	segmentHeader
 	path string
 	data []byte
+	// skipped is how much of the file lies before data. Offsets count from there, and
+	// start has been moved up to match.
+	skipped int
 	// The sound frames end at offset end. The last of them starts at lastFrame.
 	lastFrame, end int
 }
@@ -31,23 +34,22 @@ func recoverLog(options Options, replay func(Position, []byte) error) (*writer, 
 }
 
 func (w *writer) recover(replay func(Position, []byte) error) error {
-	starts, err := listSegments(w.FS, w.Dir)
+	starts, err := segmentsFrom(w.FS, w.Dir, w.From)
 	if err != nil {
 		return err
 	}
 	if len(starts) == 0 {
 		return w.startSegment(0)
 	}
-	if starts[0] != 0 {
-		return &DamageError{filepath.Join(w.Dir, segmentName(0)), 0, "the file is missing"}
-	}
-	partial := map[uint64][]byte{}
+	records := assembler{visit: replay, midStream: w.From > 0}
 	for i, start := range starts {
 		s, err := readSegment(w.FS, w.Dir, start)
 		if err != nil {
 			return err
 		}
-		if i == len(starts)-1 {
+		if s.position(s.end) < w.From {
+			err = &DamageError{s.path, s.end, "the frames end before the last checkpoint does, so one is bad or a segment is missing"}
+		} else if i == len(starts)-1 {
 			err = w.resume(s)
 		} else if s.position(s.end) != starts[i+1] {
 			err = &DamageError{s.path, s.end, fmt.Sprintf("the frames end before %s starts, so one is bad or a segment is missing", segmentName(starts[i+1]))}
@@ -55,7 +57,7 @@ func (w *writer) recover(replay func(Position, []byte) error) error {
 		if err != nil {
 			return err
 		}
-		if err := s.replay(partial, replay); err != nil {
+		if err := records.feed(s, max(start, w.From)); err != nil {
 			return err
 		}
 	}
@@ -82,21 +84,31 @@ func listSegments(files vfs.FS, dir string) (starts []Position, err error) {
 }
 
 func readSegment(files vfs.FS, dir string, start Position) (*segment, error) {
-	s := &segment{path: filepath.Join(dir, segmentName(start)), lastFrame: segmentHeaderSize, end: segmentHeaderSize}
+	s := &segment{path: filepath.Join(dir, segmentName(start))}
 	var err error
 	if s.data, err = vfs.ReadFile(files, s.path); err != nil {
 		return nil, err
 	}
-	if s.segmentHeader, err = decodeSegmentHeader(s.path, s.data); err != nil {
+	if err := s.decodeHeader(s.data, start); err != nil {
 		return nil, err
 	}
-	if s.start != start {
-		return nil, &DamageError{s.path, 0, "its header says that it is " + segmentName(s.start)}
+	s.findFrames(segmentHeaderSize)
+	return s, nil
+}
+
+func (s *segment) decodeHeader(head []byte, start Position) (err error) {
+	if s.segmentHeader, err = decodeSegmentHeader(s.path, head); err == nil && s.start != start {
+		err = &DamageError{s.path, 0, "its header says that it is " + segmentName(s.start)}
 	}
-	for {
+	return err
+}
+
+// findFrames follows the sound frames from an offset on.
+func (s *segment) findFrames(offset int) {
+	for s.lastFrame, s.end = offset, offset; ; {
 		body, ok := s.frameBody(s.data, s.end)
 		if !ok {
-			return s, nil
+			return
 		}
 		s.lastFrame, s.end = s.end, s.end+frameHeaderSize+len(body)
 	}
@@ -134,35 +146,4 @@ func (w *writer) resume(s *segment) (err error) {
 		return err
 	}
 	return w.FS.SyncDir(w.Dir)
-}
-
-// replay hands over the records that end in this segment. partial holds, by
-// record number, those that have begun.
-func (s *segment) replay(partial map[uint64][]byte, replay func(Position, []byte) error) error {
-	for offset := segmentHeaderSize; offset < s.end; {
-		next := offset + frameHeaderSize + int(le.Uint32(s.data[offset+8:]))
-		for body := s.data[offset+frameHeaderSize : next]; len(body) > 0; {
-			c, rest, ok := cutChunk(body)
-			if !ok || c.kind > firstChunk && partial[c.record] == nil {
-				return &DamageError{s.path, offset, "a frame holds a malformed chunk"}
-			}
-			body = rest
-			switch c.kind {
-			case firstChunk:
-				delete(partial, c.record) // one with this number was cut short by a crash
-				fallthrough
-			case middleChunk:
-				partial[c.record] = append(partial[c.record], c.data...)
-				continue
-			case lastChunk:
-				c.data = append(partial[c.record], c.data...)
-				delete(partial, c.record)
-			}
-			if err := replay(s.position(offset), c.data); err != nil {
-				return fmt.Errorf("replaying log file %s at offset %d: %w", s.path, offset, err)
-			}
-		}
-		offset = next
-	}
-	return nil
 }

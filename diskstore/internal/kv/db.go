@@ -49,6 +49,7 @@ const (
 type DB struct {
 	badger *badger.DB
 	dir    string
+	image  *image // or nil
 	latest Reader
 	// writing keeps writes away from Badger's Sync, which holds a read lock: a
 	// writer queued for that lock would block every reader until the sync ended.
@@ -110,6 +111,9 @@ func eachFile(dir string, do func(path string) error, extensions ...string) erro
 // Sync makes every finished write durable. Badger's own Sync covers only the
 // active memtable, not those that are waiting to become tables.
 func (db *DB) Sync() error {
+	if db.image != nil {
+		return db.saveImage()
+	}
 	if db.dir == "" {
 		return nil
 	}

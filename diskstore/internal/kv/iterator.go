@@ -4,6 +4,8 @@ import (
 	"bytes"
 
 	"github.com/dgraph-io/badger/v4"
+
+	"github.com/hybridsql/hybridsql/internal/clock"
 )
 
 // maxSteps is how many versions of one key are stepped over before seeking past
@@ -77,6 +79,9 @@ func (it *Iterator) Next() (err error) {
 
 // Length returns the length of the key's value.
 func (it *Iterator) Length() int { return it.head.length }
+
+// Timestamp returns that of the commit that gave the key its value.
+func (it *Iterator) Timestamp() clock.Timestamp { return it.head.ts }
 
 // Value returns the key's value, which is valid until the iterator moves. A long
 // one may fail to be read while the [DB.Write] that stores it is in progress.

@@ -34,8 +34,8 @@ type Index struct {
 
 // New returns an empty index that links versions through the given field, and
 // gets their keys from appendKey.
-func New(pool *slab.Pool, link version.LinkField, appendKey func(dst []byte, v version.Handle) []byte) *Index {
-	return &Index{Tree: bwtree.New(), Anchors: pool.NewHeap(), pool: pool, link: link, appendKey: appendKey}
+func New(pool *slab.Pool, budget slab.Budget, link version.LinkField, appendKey func(dst []byte, v version.Handle) []byte) *Index {
+	return &Index{Tree: bwtree.New(), Anchors: pool.NewBudgetedHeap(budget), pool: pool, link: link, appendKey: appendKey}
 }
 
 func backTo(anchor slab.Address) version.Link { return version.LinkToMarker(uint64(anchor)) }

@@ -11,6 +11,7 @@ import (
 // together. It is safe for concurrent use.
 type Heap struct {
 	pool    *Pool
+	budget  Budget // or nil
 	stripes []stripe
 }
 
@@ -37,8 +38,39 @@ type Usage struct {
 }
 
 // NewHeap returns an empty heap that draws on p.
-func (p *Pool) NewHeap() *Heap {
-	return &Heap{pool: p, stripes: make([]stripe, cpu.Stripes())}
+func (p *Pool) NewHeap() *Heap { return p.NewBudgetedHeap(nil) }
+
+// Budget pays for a heap's spans. Its methods must not use the heap.
+type Budget interface {
+	// Charge may refuse, and the allocation then fails with its error.
+	Charge(bytes int64) error
+	Refund(bytes int64)
+}
+
+// NewBudgetedHeap is NewHeap for a heap that grows only as a budget allows.
+func (p *Pool) NewBudgetedHeap(budget Budget) *Heap {
+	return &Heap{pool: p, budget: budget, stripes: make([]stripe, cpu.Stripes())}
+}
+
+func (h *Heap) take(slabs int) (*span, error) {
+	if h.budget == nil {
+		return h.pool.take(slabs)
+	}
+	if err := h.budget.Charge(int64(slabs) * slabSize); err != nil {
+		return nil, err
+	}
+	s, err := h.pool.take(slabs)
+	if err != nil {
+		h.budget.Refund(int64(slabs) * slabSize)
+	}
+	return s, err
+}
+
+func (h *Heap) giveBack(s *span) {
+	if h.budget != nil {
+		h.budget.Refund(s.bytes())
+	}
+	h.pool.giveBack(s)
 }
 
 // Alloc returns an object of n > 0 bytes, whose contents are arbitrary.
@@ -103,7 +135,7 @@ func (h *Heap) refill(st *stripe, class, size int) (*span, error) {
 		const leastObjects = 4
 		slabs = (leastObjects*size + slabSize - 1) / slabSize
 	}
-	s, err := h.pool.take(slabs)
+	s, err := h.take(slabs)
 	if err != nil {
 		return nil, err
 	}
@@ -214,7 +246,7 @@ func (s *span) takeBack(l *latch, object Address) {
 	s.live--
 	if s.class == unclassified || s.live == 0 && (s.prev != nil || s.next != nil) {
 		st.disown(s)
-		s.heap.pool.giveBack(s)
+		s.heap.giveBack(s)
 	}
 }
 
@@ -260,7 +292,7 @@ func (h *Heap) Trim() {
 			}
 			if s != nil && s.live == 0 {
 				st.disown(s)
-				h.pool.giveBack(s)
+				h.giveBack(s)
 			}
 		}
 		st.mu.Unlock()
@@ -273,7 +305,7 @@ func (h *Heap) Release() {
 		st := &h.stripes[i]
 		for _, list := range append(st.open[:], st.full) {
 			for s := list.first; s != nil; s = s.next {
-				h.pool.giveBack(s)
+				h.giveBack(s)
 			}
 		}
 		*st = stripe{}
