@@ -14,6 +14,9 @@ const (
 	// Description is T-SQL's @@VERSION.
 	Description = Name + " " + Version + ", an independent server that accepts T-SQL over TDS 7.4. It is not Microsoft SQL Server."
 
+	// PasswordVariable is the environment variable that holds the administrator's password.
+	PasswordVariable = "HYBRIDSQL_PASSWORD"
+
 	// MaxRequestSize bounds one statement with its parameters, in bytes.
 	MaxRequestSize = 64 << 20
 )

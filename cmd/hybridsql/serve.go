@@ -1,0 +1,49 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hybridsql/hybridsql/internal/product"
+	"github.com/hybridsql/hybridsql/internal/server"
+)
+
+func serveCommand() *cobra.Command {
+	config := server.Config{Password: os.Getenv(product.PasswordVariable), Logger: slog.New(slog.NewTextHandler(os.Stderr, nil))}
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the server",
+		Long: `Run the server until SIGINT or SIGTERM.
+
+The administrator is root, also called sa. The first start takes its password from
+` + product.PasswordVariable + `, or else generates one into a file in the data directory.`,
+		Example: `  hybridsql serve
+  hybridsql serve --data /var/lib/hybridsql --mysql 127.0.0.1:3307 --tds off`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			s, err := server.Open(config)
+			if err != nil {
+				return err
+			}
+			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+			fmt.Fprintln(os.Stderr, s.Banner())
+			if err = s.Serve(ctx); err == nil {
+				config.Logger.Info("stopped")
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&config.Dir, "data", "hybridsql-data", "data `directory`, created if missing")
+	flags.StringVar(&config.MySQL, "mysql", "127.0.0.1:3306", "`address` for MySQL clients, or off")
+	flags.StringVar(&config.TDS, "tds", "127.0.0.1:1433", "`address` for SQL Server clients, or off")
+	return cmd
+}
