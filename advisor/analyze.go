@@ -44,7 +44,9 @@ func Analyze(profile *amr.Profile) *amr.Report {
 	for _, t := range tables {
 		report.Tables = append(report.Tables, advise(t, total))
 	}
-	rank := func(t amr.TableAdvice) int { return slices.Index([]string{"to-memory", "to-disk", "keep"}, t.Recommendation) }
+	rank := func(t amr.TableAdvice) int {
+		return slices.Index([]string{"to-memory", "to-disk", "keep"}, t.Recommendation)
+	}
 	slices.SortStableFunc(report.Tables, func(a, b amr.TableAdvice) int { return cmp.Compare(rank(a), rank(b)) })
 	report.Summary = summarize(report, total)
 	return report

@@ -155,7 +155,7 @@ func (b *backend) done(c result.Completion) {
 	s := b.session
 	c.Nested, c.Warnings = s.state.Depth > 0, s.warningCount
 	c.Counted = c.Command != result.Other && !s.settings.noCount
-	if b.mysql || s.out.shape != nil || c.Counted && !(c.Nested && s.options.StopOnError) {
+	if b.mysql || s.out.shape != nil || c.Counted && (!c.Nested || !s.options.StopOnError) {
 		sqlerr.Check(s.out.Done(c))
 	}
 }

@@ -185,7 +185,7 @@ func (s *rangeScan) open() {
 	case s.textPrefix != nil:
 		s.first.suffix = s.ranged.AppendTextPrefix(s.first.suffix[:0], s.textPrefix().Text())
 		s.last.suffix = s.first.suffix
-	case s.ranged != nil && !(s.first.evaluate() && s.last.evaluate()):
+	case s.ranged != nil && (!s.first.evaluate() || !s.last.evaluate()):
 		return
 	}
 	s.arena.Reset()

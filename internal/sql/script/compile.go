@@ -298,10 +298,10 @@ func (c *Compiler) tryCatch(stmt *ast.TryCatch) Step {
 		if state.Handlers--; err == nil {
 			return flow
 		}
-		caught := state.Locate(err)
-		if caught.Code == sqlerr.Cancelled {
-			sqlerr.Raise(caught)
+		if !catchable(err) {
+			sqlerr.Raise(err)
 		}
+		caught := state.Locate(err)
 		backend.Handling(caught)
 		defer func(outer *sqlerr.Error) { state.Caught = outer }(state.Caught)
 		state.Caught, state.RowCount = caught, 0

@@ -8,6 +8,7 @@
 package script
 
 import (
+	"errors"
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/access"
@@ -50,6 +51,13 @@ func (s *State) Locate(err error) *sqlerr.Error {
 	located := *e
 	located.Line, located.Procedure = s.Frame.Line, s.Frame.Name
 	return &located
+}
+
+// catchable reports whether a TRY block may handle err. A cancellation is not for the
+// script to overrule, and an error without a code is a signal to whoever runs it.
+func catchable(err error) bool {
+	e, ok := errors.AsType[*sqlerr.Error](err)
+	return ok && e.Code != sqlerr.Cancelled
 }
 
 // Record notes what a statement did, for @@ROWCOUNT and the identity functions.

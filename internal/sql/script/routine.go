@@ -132,7 +132,7 @@ func (r *Routine) Invoke(args []Argument) value.Value {
 	state.Frame = &in.frame
 	state.Depth++
 	_, err := Try(in.body)
-	if err != nil {
+	if catchable(err) {
 		err = state.Locate(err)
 	}
 	state.Depth--
