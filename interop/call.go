@@ -15,8 +15,10 @@ import (
 	"github.com/hybridsql/hybridsql/internal/value"
 )
 
-// SystemProcedure is a procedure written in Go.
+// SystemProcedure is a procedure that every database has.
 type SystemProcedure struct {
+	// Definition is set for one written in T-SQL. The rest is for one written in Go.
+	Definition *ast.CreateRoutine
 	Parameters []script.Parameter
 	// Changes says that it changes definitions, and so cannot run in a transaction.
 	Changes bool
@@ -92,6 +94,9 @@ func (c *callSite) resolve() {
 }
 
 func (s *Session) systemRoutine(name string, system *SystemProcedure) *script.Routine {
+	if system.Definition != nil {
+		return s.names(value.TSQL).compileRoutine(system.Definition, nil)
+	}
 	signature := script.Signature{Name: name, Parameters: system.Parameters, Returns: value.IntType}
 	return &script.Routine{Signature: signature, State: &s.state, Compile: func(frame *script.Frame) script.Step {
 		return func() script.Flow {

@@ -15,6 +15,8 @@ var textParameter = value.Type{Kind: value.KindVarChar, National: true, Length: 
 
 func (h host) Procedure(name string) *interop.SystemProcedure {
 	switch name {
+	case "sp_datatype_info", "sp_datatype_info_90", "sp_datatype_info_100":
+		return &interop.SystemProcedure{Definition: datatypeInfo()}
 	case "sp_flush_log":
 		return &interop.SystemProcedure{Run: func([]script.Argument) { sqlerr.Check(h.engine.coordinator.FlushLog()) }}
 	case "sp_rename":
