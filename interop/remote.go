@@ -3,7 +3,9 @@ package interop
 import (
 	"fmt"
 	"strconv"
+	"strings"
 
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/scratch"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/exec"
@@ -17,8 +19,12 @@ import (
 
 // TableArgument is rows that a client sends apart from SQL text.
 type TableArgument struct {
-	// TypeName is a table-valued parameter's type.
+	// TypeName is a table-valued parameter's type. If it is empty, it is the one that
+	// the procedure declares.
 	TypeName ast.Name
+	// Sent says, for each column of that type, whether it is among Columns. The
+	// others take their defaults.
+	Sent []bool
 	// Columns are the types in which the client sends values.
 	Columns []value.Type
 	// Next returns the next row, which is valid until the one after, or nil.
@@ -92,8 +98,7 @@ func (s *Session) callBatch(procedure ast.Name, args []Argument) *batch {
 		n := s.names(value.TSQL)
 		for i, d := range declared {
 			if d.Named != nil {
-				_, def := n.tableType(*d.Named)
-				frame.DeclareTable(argumentName(i), scratch.New(def, &s.state.Journal))
+				frame.DeclareTable(argumentName(i), scratch.New(n.argumentTableType(call, i, *d.Named), &s.state.Journal))
 				continue
 			}
 			if d.Type.Class() == value.ClassText {
@@ -104,12 +109,35 @@ func (s *Session) callBatch(procedure ast.Name, args []Argument) *batch {
 	}}
 }
 
+// argumentTableType returns the type of the table that is a call's i-th argument.
+func (n *names) argumentTableType(call *ast.Execute, i int, named ast.Name) *catalog.Table {
+	if module := n.module(call.Procedure, catalog.Procedure); module != nil && named.Object == "" {
+		for position, p := range n.routine(module).Parameters {
+			if name := call.Args[i].Name; p.Table != nil && (strings.EqualFold(name, p.Name) || name == "" && position == i) {
+				return p.Table
+			}
+		}
+	}
+	_, def := n.tableType(named)
+	return def
+}
+
 func (s *Session) fillTableArgument(frame *script.Frame, name string, rows *TableArgument) {
 	if len(rows.Columns) == 0 {
 		return
 	}
 	n := s.names(value.TSQL)
 	insert := &ast.Insert{Table: &ast.TableRef{Name: ast.Name{Object: name}}}
+	def := sqlerr.Must(frame.Schema(n).Relation(insert.Table)).Table
+	columns := def.VisibleColumns()
+	if len(rows.Sent) != len(columns) {
+		sqlerr.ValueCountMismatch.Raise("a table of %d columns was sent for type '%s', which has %d", len(rows.Sent), def.Name, len(columns))
+	}
+	for i, sent := range rows.Sent {
+		if sent {
+			insert.Columns = append(insert.Columns, columns[i].Name)
+		}
+	}
 	s.load(n, frame.Schema(n), insert, rows, func(_ int, sent ast.Expr) ast.Expr { return sent })
 }
 
