@@ -78,6 +78,10 @@ func (t *Txn) admitMemory(def *catalog.Table, db *catalog.Database, use access.U
 	if t.doom != nil {
 		return 0, sqlerr.DoomedMemoryAccess.New("memory table '%s' cannot be used, because the transaction can only roll back after this error: %v", def.Name, t.doom)
 	}
+	if use.Hints&access.Constraint != 0 {
+		t.reached.validates = true
+		return use.Level, nil
+	}
 	if err := refuseHints(def, use); err != nil {
 		return 0, err
 	}
@@ -163,6 +167,9 @@ func (t *Txn) matrixColumn(hint access.Level, db *catalog.Database) int {
 func (t *Txn) admitDisk(def *catalog.Table, db *catalog.Database, use access.Use, level access.Level) error {
 	if t.doom != nil && use.Intent != access.ForRead {
 		return sqlerr.DoomedWrite.New("table '%s' cannot be written, because the transaction can only roll back after this error: %v", def.Name, t.doom)
+	}
+	if use.Hints&access.Constraint != 0 {
+		return nil
 	}
 	if err := t.admitSnapshot(db); err != nil {
 		return err

@@ -24,16 +24,19 @@ type names struct {
 	markers  []*plan.Variable
 	// guards collects a check for each name whose meaning the stamp does not cover.
 	guards []func() bool
+	sizes  []tableSize
 
 	// supplied is a table that the server itself has put into a statement.
 	supplied    *plan.Generator
 	suppliedRef *ast.TableRef
 	// keepIdentity accepts identity values, as IDENTITY_INSERT would.
 	keepIdentity bool
+	// uncheckedKeys turns foreign keys off. Native code always has them on.
+	uncheckedKeys bool
 }
 
 func (s *Session) names(dialect value.Dialect) *names {
-	return &names{session: s, catalog: s.catalog(), database: s.database, dialect: dialect}
+	return &names{session: s, catalog: s.catalog(), database: s.database, dialect: dialect, uncheckedKeys: s.settings.uncheckedKeys}
 }
 
 // within returns names as a module of the given database sees them.
@@ -84,6 +87,9 @@ func Resolve(c *catalog.Catalog, current string, name ast.Name) (catalog.ObjectN
 	db := c.DatabaseNamed(database)
 	if db == nil {
 		return catalog.ObjectName{}, unknownDatabase(database)
+	}
+	if err := db.Unavailable(); err != nil {
+		return catalog.ObjectName{}, err
 	}
 	schema := cmp.Or(name.Schema, catalog.DefaultSchema)
 	if known, ok := db.SchemaNamed(schema); ok {
@@ -233,13 +239,22 @@ func (n *names) ParseExpr(text catalog.Source) (ast.Expr, error) {
 	return tsql.ParseExpr(text.Text)
 }
 
-func (n *names) EstimateRows(def *catalog.Table) int64 {
-	if def.StorageID == 0 {
-		return 0
+func (n *names) ForeignKeys(def *catalog.Table) ([]catalog.ForeignKey, []catalog.Reference) {
+	if n.uncheckedKeys {
+		return nil, nil
 	}
-	rows, _ := n.session.options.Coordinator.Size(def)
-	return rows
+	return def.ForeignKeys, n.catalog.ReferencesTo(def.ObjectName)
 }
+
+func (n *names) RefTo(name catalog.ObjectName) (*ast.TableRef, bool) {
+	if n.catalog.TableNamed(name) == nil {
+		return nil, false
+	}
+	return &ast.TableRef{Name: ast.Name{Database: n.catalog.Database(name.Database).Name, Schema: name.Schema, Object: name.Name}}, true
+}
+
+// ChecksForeignKeys is MySQL's foreign_key_checks.
+func (s *Session) ChecksForeignKeys() bool { return !s.settings.uncheckedKeys }
 
 func (n *names) AcceptsIdentity(def *catalog.Table) bool {
 	s := n.session

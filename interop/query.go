@@ -2,7 +2,7 @@ package interop
 
 import (
 	"errors"
-	"strings"
+	"slices"
 
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -29,6 +29,9 @@ type planned struct {
 	work      work
 	// written lists the databases that the statement changes.
 	written []catalog.ID
+	// sizes are compared with the tables' now and then, as runs counts up.
+	sizes []tableSize
+	runs  uint64
 }
 
 // current returns the statement, planning it if it has not been or is out of date.
@@ -43,6 +46,24 @@ func (p *planned) current() *exec.Statement {
 	return p.statement
 }
 
+// prepareToRun is current, within the transaction that the statement will run in.
+func (p *planned) prepareToRun() *exec.Statement {
+	const runsPerCheck = 256
+	s := p.backend.session
+	if p.runs++; p.runs%runsPerCheck == 0 || p.runs&(p.runs-1) == 0 {
+		for _, assumed := range p.sizes {
+			if rows, _ := s.options.Coordinator.Size(assumed.def); hasDrifted(assumed.rows, rows) {
+				p.statement = nil
+			}
+		}
+	}
+	statement := p.current()
+	for _, database := range p.written {
+		s.willWrite(database)
+	}
+	return statement
+}
+
 func (p *planned) replan() {
 	s, n := p.backend.session, p.backend.names()
 	p.statement, p.stamp = nil, stamp{n.catalog, s.database, s.epoch}
@@ -52,7 +73,7 @@ func (p *planned) replan() {
 		fatal.EndsBatch = true
 		sqlerr.Raise(&fatal)
 	}
-	p.plan, p.guards, p.statement = bound, n.guards, exec.Compile(bound, &s.state.Runtime)
+	p.plan, p.guards, p.sizes, p.statement = bound, n.guards, n.sizes, exec.Compile(bound, &s.state.Runtime)
 	p.work, p.written = work{begins: bound.CallsUserCode}, bound.WrittenDatabases()
 	for _, table := range bound.Tables {
 		_, isTemporary := table.Private.(*temporary)
@@ -64,6 +85,8 @@ func (p *planned) replan() {
 		p.work.assigns = true
 	case *plan.Update:
 		p.work.assigns = root.Variables != nil
+	case *plan.Merge:
+		p.work.assigns = slices.ContainsFunc(root.Actions, func(a plan.MergeAction) bool { return a.Update != nil && a.Update.Variables != nil })
 	}
 }
 
@@ -107,13 +130,7 @@ func (b *backend) planOf(stmt ast.Statement) *planned {
 
 func (b *backend) query(stmt ast.Statement) script.Step {
 	s, p := b.session, b.planOf(stmt)
-	run := func() {
-		statement := p.current()
-		for _, database := range p.written {
-			s.willWrite(database)
-		}
-		statement.Run()
-	}
+	run := func() { p.prepareToRun().Run() }
 	return func() script.Flow {
 		if p.current(); s.settings.formatOnly {
 			if p.plan.Shape != nil {
@@ -147,32 +164,6 @@ func (b *backend) sendRows(shape *result.Shape, rows [][]value.Value) {
 		sqlerr.Check(out.Row(row))
 	}
 	b.done(result.Completion{Command: result.Select, Rows: int64(len(rows))})
-}
-
-func (b *backend) explain(stmt *ast.Explain) script.Step {
-	if stmt.Analyze {
-		sqlerr.Unsupported.Raise("EXPLAIN ANALYZE is not supported; use EXPLAIN")
-	}
-	shape := &result.Shape{}
-	for _, name := range []string{"operator", "table", "container", "index", "detail"} {
-		shape.Columns = append(shape.Columns, result.Column{Name: name, Type: value.VarCharType(4000, value.IgnoreCaseAccent), Nullable: true})
-	}
-	p := b.planOf(stmt.Statement)
-	return func() script.Flow {
-		p.replan()
-		var rows [][]value.Value
-		for _, step := range p.plan.Explain() {
-			row := make([]value.Value, len(shape.Columns))
-			for i, text := range []string{strings.Repeat("  ", step.Depth) + step.Operator, step.Table, step.Container, step.Index, step.Detail} {
-				if text != "" {
-					row[i] = value.Text(text)
-				}
-			}
-			rows = append(rows, row)
-		}
-		b.sendRows(shape, rows)
-		return script.Next
-	}
 }
 
 // show runs a SHOW statement as a query over the rows that the host lists.
@@ -267,4 +258,13 @@ func (s *Session) RunOn(other exec.Storage, p *plan.Plan) {
 	defer func(own exec.Storage) { s.state.Storage, s.strict = own, false }(s.state.Storage)
 	s.state.Storage, s.strict = other, true
 	exec.Compile(p, &s.state.Runtime).Run()
+}
+
+// HoldsOn evaluates a condition against a staged catalog and its storage, as DDL does to
+// test a new constraint. It raises errors.
+func (s *Session) HoldsOn(other exec.Storage, staged *catalog.Catalog, condition ast.Expr) bool {
+	defer func(own exec.Storage) { s.state.Storage = own }(s.state.Storage)
+	s.state.Storage = other
+	n := &names{session: s, catalog: staged, dialect: value.MySQL}
+	return exec.Compile(sqlerr.Must(plan.BuildCondition(condition, n.rules(), n)), &s.state.Runtime).Expr()().IsTrue()
 }

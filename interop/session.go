@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/hybridsql/hybridsql/crosscontainer"
+	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/scratch"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
@@ -50,6 +51,8 @@ type Counters struct {
 	Retries atomic.Int64
 	// Routines maps a module's catalog.ID to its *RoutineCounters.
 	Routines sync.Map
+
+	statistics statisticsCache
 }
 
 // RoutineCounters describe the calls of one procedure.
@@ -84,13 +87,12 @@ type Session struct {
 
 	// epoch is part of every plan's stamp, and changes with the session's own state
 	// wherever binding depends on that.
-	epoch uint64
-	// boundCollation is the connection's collation as of this epoch.
-	boundCollation value.Collation
-	batches        cache[source, *batch]
-	calls          cache[string, *batch]
-	dynamic        cache[dynamicSource, *script.Routine]
-	routines       routineCache
+	epoch    uint64
+	binding  binding // as of this epoch
+	batches  cache[source, *batch]
+	calls    cache[string, *batch]
+	dynamic  cache[dynamicSource, *script.Routine]
+	routines routineCache
 
 	userVariables map[string]*plan.Variable
 	temporaries   []*temporary
@@ -138,7 +140,7 @@ func NewSession(options Options) *Session {
 	s := &Session{options: options, txn: options.Coordinator.NewTxn(options.ID)}
 	s.context, s.cancel = context.WithCancel(context.Background())
 	s.out.session = s
-	s.state.Storage, s.state.Sink = storage{s.txn}, &s.out
+	s.state.Storage, s.state.Sink = storage{s.txn, options.Coordinator}, &s.out
 	s.state.Note = func(e *sqlerr.Error) { s.note("Warning", e) }
 	s.state.Env = builtin.Env{Now: s.statementTime, Warn: s.warn, Sleep: s.sleep}
 	s.Reset()
@@ -212,6 +214,9 @@ func (s *Session) Warnings() []Warning { return s.warnings }
 // UseDatabase changes the current database.
 func (s *Session) UseDatabase(name string) error {
 	if db := s.catalog().DatabaseNamed(name); db != nil {
+		if err := db.Unavailable(); err != nil {
+			return err
+		}
 		name = db.Name
 	} else if !IsSystemSchema(name) {
 		return unknownDatabase(name)
@@ -253,7 +258,20 @@ func (s *Session) note(level string, e *sqlerr.Error) {
 }
 
 // storage presents the transaction to the executor.
-type storage struct{ *crosscontainer.Txn }
+type storage struct {
+	*crosscontainer.Txn
+	coordinator *crosscontainer.Coordinator
+}
+
+// Open also finds a definition stale if only its constraints have changed, as they may
+// have while the statement waited for DDL.
+func (s storage) Open(def *catalog.Table, use access.Use) (access.Table, error) {
+	table, err := s.Txn.Open(def, use)
+	if err == nil && use.Intent != access.ForRead && s.coordinator.Catalog().Table(def.ID) != def {
+		return nil, crosscontainer.ErrStaleDefinition
+	}
+	return table, err
+}
 
 func (s storage) Numbers(def *catalog.Table, identity bool) plan.Sequence {
 	if identity {

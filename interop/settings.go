@@ -24,6 +24,7 @@ type settings struct {
 	// implicit is IMPLICIT_TRANSACTIONS, and the opposite of autocommit.
 	implicit, readOnly                bool
 	noCount, abortOnError, formatOnly bool
+	uncheckedKeys                     bool
 	lockTimeout                       time.Duration
 	conflictRetries                   int
 	memoryLimit                       int64
@@ -55,6 +56,12 @@ func defaultSettings(dialect value.Dialect) settings {
 	return s
 }
 
+// binding is the settings that plans depend on.
+type binding struct {
+	collation     value.Collation
+	uncheckedKeys bool
+}
+
 // applySettings hands the settings to the layers below.
 func (s *Session) applySettings() {
 	t, env := &s.txn.Settings, &s.state.Env
@@ -64,8 +71,8 @@ func (s *Session) applySettings() {
 	t.MemoryLevel, t.MySQL, t.LockTimeout = s.settings.memoryLevel, s.settings.dialect == value.MySQL, s.settings.lockTimeout
 	env.Zone, env.DateFirst, env.DateFormat = s.settings.zone, s.settings.dateFirst, s.settings.dateFormat
 	s.state.MemoryLimit, s.state.KeepZeroIdentity = s.settings.memoryLimit, strings.Contains(s.settings.sqlMode, keepZeroMode)
-	if s.boundCollation != s.settings.collation {
-		s.boundCollation = s.settings.collation
+	if now := (binding{s.settings.collation, s.settings.uncheckedKeys}); s.binding != now {
+		s.binding = now
 		s.epoch++
 	}
 }

@@ -34,7 +34,7 @@ var allSettings = func() map[string]setting {
 
 // inertSettings are accepted for the drivers and dump tools that send them.
 var inertSettings = map[string]string{
-	"unique_checks": "1", "foreign_key_checks": "1", "sql_notes": "1", "note_verbosity": "basic", "sql_log_bin": "1",
+	"unique_checks": "1", "sql_notes": "1", "note_verbosity": "basic", "sql_log_bin": "1",
 	"sql_quote_show_create": "1", "net_read_timeout": "30", "net_write_timeout": "60",
 	"wait_timeout": "28800", "interactive_timeout": "28800", "session_track_schema": "0", "session_track_system_variables": "",
 }
@@ -52,6 +52,7 @@ var engineSetting = choice(func(s *settings) *ast.Storage { return &s.storage },
 
 var mysqlSettings = map[string]setting{
 	"autocommit":            flag(func(s *settings) *bool { return &s.implicit }, true),
+	"foreign_key_checks":    flag(func(s *settings) *bool { return &s.uncheckedKeys }, true),
 	"transaction_isolation": isolationSetting, "tx_isolation": isolationSetting,
 	"transaction_read_only": readOnlySetting, "tx_read_only": readOnlySetting,
 	"default_storage_engine": engineSetting, "storage_engine": engineSetting,

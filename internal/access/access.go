@@ -86,6 +86,9 @@ const (
 	RowLock                             // ROWLOCK, PAGLOCK: what disk tables do anyway
 	LockForUpdate                       // MySQL's FOR UPDATE, valid on both containers
 	LockForShare                        // MySQL's FOR SHARE, valid on both containers
+	// Constraint marks the server's own use of a table for a foreign key. Its level is
+	// honoured whatever the transaction's, and does not count in the isolation matrix.
+	Constraint
 )
 
 // Counts tallies the work done through one Table. A container adds to it

@@ -11,6 +11,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/hybridsql/hybridsql/internal/value"
 )
@@ -123,6 +124,9 @@ type Catalog struct {
 	logins    map[string]*Login // by folded name
 	// objects indexes tables and modules, which share a namespace, by folded name.
 	objects map[ObjectName]ID
+	// references indexes foreign keys by their parent's folded name, once it is needed.
+	references      map[ObjectName][]Reference
+	indexReferences sync.Once
 }
 
 // firstID leaves the lower IDs for system databases, schemas and views.

@@ -32,10 +32,12 @@ type Table struct {
 	StorageID ID        `json:"storage"`
 	Container Container `json:"container"`
 	// SchemaOnly marks a memory table whose rows are not logged.
-	SchemaOnly bool     `json:"schemaOnly,omitempty"`
-	Columns    []Column `json:"columns"`
-	Indexes    []Index  `json:"indexes"`
-	Comment    string   `json:"comment,omitempty"`
+	SchemaOnly  bool         `json:"schemaOnly,omitempty"`
+	Columns     []Column     `json:"columns"`
+	Indexes     []Index      `json:"indexes"`
+	Checks      []Check      `json:"checks,omitempty"`
+	ForeignKeys []ForeignKey `json:"foreignKeys,omitempty"`
+	Comment     string       `json:"comment,omitempty"`
 
 	// Layout is derived by Seal.
 	Layout *value.Layout `json:"-"`
@@ -52,6 +54,8 @@ type Column struct {
 	Default  *Source   `json:"default,omitempty"`
 	// DefaultName is the name that T-SQL gave the default as a constraint.
 	DefaultName string `json:"defaultName,omitempty"`
+	// Computed is the expression of a computed column, whose value is always stored.
+	Computed *Source `json:"computed,omitempty"`
 	// OnUpdate is MySQL's ON UPDATE expression.
 	OnUpdate *Source `json:"onUpdate,omitempty"`
 	Comment  string  `json:"comment,omitempty"`
@@ -113,6 +117,10 @@ func (t *Table) Clone() *Table {
 	clone.Indexes = slices.Clone(t.Indexes)
 	for i := range clone.Indexes {
 		clone.Indexes[i].Columns = slices.Clone(t.Indexes[i].Columns)
+	}
+	clone.Checks, clone.ForeignKeys = slices.Clone(t.Checks), slices.Clone(t.ForeignKeys)
+	for i, key := range t.ForeignKeys {
+		clone.ForeignKeys[i].Columns, clone.ForeignKeys[i].ParentColumns = slices.Clone(key.Columns), slices.Clone(key.ParentColumns)
 	}
 	return &clone
 }

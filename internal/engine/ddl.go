@@ -26,6 +26,8 @@ func (d *ddl) run(stmt ast.Statement) {
 		d.createDatabase(stmt)
 	case *ast.AlterDatabase:
 		d.alterDatabase(stmt)
+	case *ast.ResourcePool:
+		d.resourcePool(stmt)
 	case *ast.CreateSchema:
 		d.createSchema(stmt.Name)
 	case *ast.CreateTable:
@@ -114,6 +116,11 @@ func (d *ddl) drop(stmt *ast.Drop) {
 	}
 	before := d.catalog()
 	after := before.Apply(dropped)
+	for _, table := range before.Tables() {
+		if after.Table(table.ID) == nil {
+			d.checkUnreferenced(table, after, "dropped")
+		}
+	}
 	for _, module := range after.Modules() {
 		for _, id := range module.BoundTo {
 			if after.Table(id) == nil && after.Module(id) == nil {
@@ -175,6 +182,11 @@ func (d *ddl) checkDependants(id catalog.ID, name, change string) {
 		boundTo, err := d.conn.CheckModule(d.catalog(), module, nil)
 		if err != nil || !slices.Contains(boundTo, id) {
 			refuseBound(name, change, module, err)
+		}
+		if !slices.Equal(boundTo, module.BoundTo) { // a foreign key has come or gone
+			rebound := *module
+			rebound.BoundTo = boundTo
+			d.apply(catalog.Change{PutModule: &rebound})
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 func (d *ddl) contextIn(database catalog.ID) define.Context {
 	context := d.conn.DefinitionContext(d.dialect)
 	context.Rules.Collation = d.catalog().Database(database).Collation
+	context.Parent = d.parentOf
 	return context
 }
 
@@ -28,6 +29,8 @@ func (d *ddl) createTable(stmt *ast.CreateTable) {
 	table.ID = d.catalog().NextID()
 	table.StorageID = table.ID + 1
 	d.apply(catalog.Change{PutTable: table})
+	d.checkReferences(nil, table)
+	d.checkDurability(table)
 	d.raiseIdentity(table, stmt.AutoIncrement)
 }
 
@@ -48,13 +51,17 @@ func (d *ddl) alterTable(stmt *ast.AlterTable) {
 	context := d.contextIn(old.Database)
 	alteration := sqlerr.Must(define.Alter(old, stmt.Actions, context))
 	table := alteration.Table
-	if alteration.Rebuild {
-		table.StorageID = d.catalog().NextID()
-	}
 	if to := alteration.NewName; to != nil {
 		table.ObjectName = d.freeName(ast.Name{Database: to.Database, Schema: cmp.Or(to.Schema, old.Schema), Object: to.Object})
 	}
+	if alteration.Rebuild = alteration.Rebuild || table.Database != old.Database; alteration.Rebuild {
+		table.StorageID = d.catalog().NextID()
+	}
 	d.apply(catalog.Change{PutTable: table})
+	d.followRename(old, table, alteration.Sources)
+	table = d.catalog().Table(table.ID)
+	added := d.checkReferences(old, table)
+	d.checkDurability(table)
 	change := "altered"
 	if table.Container != old.Container {
 		change = "moved"
@@ -67,17 +74,32 @@ func (d *ddl) alterTable(stmt *ast.AlterTable) {
 		}
 		d.conn.RunOn(changeStorage{d.schema}, sqlerr.Must(plan.BuildCopy(old, table, alteration.Sources, context.Rules, context.Schema)))
 	}
+	for _, key := range added {
+		if d.conn.ChecksForeignKeys() {
+			d.checkRowsHaveParents(table, key)
+		}
+	}
 	d.raiseIdentity(table, alteration.NextIdentity)
 }
 
 func (d *ddl) rename(old *catalog.Table, to catalog.ObjectName) {
+	if to.Database != old.Database { // rows belong to one database's checkpoints and backups
+		place := func(n catalog.ObjectName) ast.Name {
+			return ast.Name{Database: d.catalog().Database(n.Database).Name, Schema: n.Schema, Object: n.Name}
+		}
+		d.alterTable(&ast.AlterTable{Table: place(old.ObjectName), Actions: []ast.AlterAction{&ast.RenameTo{Name: place(to)}}})
+		return
+	}
 	table := old.Clone()
 	table.ObjectName = to
 	d.apply(catalog.Change{PutTable: table.Seal()})
+	d.followRename(old, table, nil)
+	d.checkReferences(d.catalog().Table(old.ID), d.catalog().Table(old.ID))
 	d.checkDependants(old.ID, old.Name, "renamed")
 }
 
 func (d *ddl) truncate(old *catalog.Table) {
+	d.checkUnreferenced(old, d.catalog(), "truncated")
 	table := old.Clone()
 	table.StorageID = d.catalog().NextID()
 	d.apply(catalog.Change{PutTable: table.Seal()})

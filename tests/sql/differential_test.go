@@ -14,68 +14,45 @@ import (
 
 var procedureCount = flag.Int("procedures", 400, "how many generated procedures to compare")
 
-// generator writes random T-SQL over the tables a and b. Its results do not depend on
-// the order in which rows are read, and no statement can fail in two ways.
-type generator struct {
-	*rand.Rand
-	loops int
-}
-
-func (g *generator) oneOf(choices ...string) string { return choices[g.IntN(len(choices))] }
-
-// expand replaces each $name in a template with a random piece of that kind.
-func (g *generator) expand(template string, depth int) string {
-	var b strings.Builder
-	for i, part := range strings.Split(template, "$") {
-		if i > 0 {
-			b.WriteString(g.piece(part[0], depth-1))
-			part = part[1:]
-		}
-		b.WriteString(part)
-	}
-	return b.String()
-}
-
-func (g *generator) piece(kind byte, depth int) string {
-	nested := func(simple []string, compound ...string) string {
-		if depth <= 0 || g.IntN(3) == 0 {
-			compound = simple
-		}
-		return g.expand(g.oneOf(compound...), depth)
-	}
-	switch kind {
-	case 'v':
-		return g.oneOf("@x", "@y")
-	case 't':
-		return g.oneOf("dbo.a", "dbo.b")
-	case 'o':
-		return g.oneOf("=", "<>", "<", "<=", ">", ">=")
-	case 'k': // a key, which cannot fail
-		return g.expand(g.oneOf("$v % 12", "$v", fmt.Sprint(g.IntN(12))), depth)
-	case 'e':
-		return nested([]string{"$v", "$k", "@@ROWCOUNT", "LEN(@s)", "NULL + $v"},
+// procedureGrammar yields T-SQL over the tables a and b. Its results do not depend on the
+// order in which rows are read, and no statement can fail in two ways.
+var procedureGrammar = grammar{
+	'v': {simple: []string{"@x", "@y"}},
+	't': {simple: []string{"dbo.a", "dbo.b"}},
+	'o': {simple: []string{"=", "<>", "<", "<=", ">", ">="}},
+	'd': {simple: []string{"0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11"}},
+	'k': {simple: []string{"$v % 12", "$v", "$d"}}, // a key, which cannot fail
+	'e': {
+		simple: []string{"$v", "$k", "@@ROWCOUNT", "LEN(@s)", "NULL + $v"},
+		nested: []string{
 			"($e + $e)", "($e - $e)", "($e * 100000)", "($e / $k)", "ISNULL($e, 1)", "CASE WHEN $c THEN $e ELSE $k END",
-			"(SELECT COUNT(*) FROM $t WHERE $w)", "(SELECT MAX(n) FROM $t WHERE $w)", "(SELECT n FROM $t WHERE id = $k)")
-	case 'c':
-		return nested([]string{"$v $o $k", "$v IS NULL", "@s LIKE '%1%'"}, "$e $o $e", "NOT ($c)", "EXISTS (SELECT 1 FROM $t WHERE $w)")
-	case 'w':
-		return nested([]string{"id = $k", "id $o $k", "n $o $k", "n IS NULL", "id IN ($k, $k)", "n BETWEEN $k AND $k", "s $o @s"}, "$w AND $w", "($w OR $w)")
-	case 'l':
-		g.loops++
-		counter := fmt.Sprint("@loop", g.loops)
-		return fmt.Sprintf("DECLARE %[1]s int = 0; WHILE %[1]s < 3 BEGIN SET %[1]s += 1; %[2]s END;", counter,
-			g.expand(g.oneOf("$s $s", "$s IF $c BREAK; $s", "IF $c CONTINUE; $s"), depth))
-	}
-	return nested([]string{
-		"SET $v = $e;", "SET $v += $k;", "SET @s = RIGHT(@s + CAST($k AS varchar(11)), 6);", "SELECT $v = n, @s = s FROM $t WHERE id = $k;",
-		"INSERT $t VALUES ($k, $k, 'new');", "INSERT $t (id, n, s) VALUES (ISNULL($k, 0), $k, 'one'), (ISNULL($k, 1), $k, 'two');",
-		"INSERT $t VALUES (ISNULL($k, 0), $e, @s);", "INSERT dbo.a SELECT id, n, s FROM dbo.b WHERE $w;",
-		"UPDATE $t SET n = $k WHERE $w;", "UPDATE $t SET n = n / $k, s = s WHERE $w;", "UPDATE $t SET id = (id + 1) % 12 WHERE $w;",
-		"UPDATE $t SET s = @s WHERE id = $k;", "DELETE $t WHERE $w;", "DELETE dbo.b FROM dbo.b JOIN dbo.a ON a.n = b.id;",
-		"SELECT TOP 3 id, n, s FROM $t WHERE $w ORDER BY n DESC, id;",
-		"SELECT a.n, COUNT(b.id) c FROM dbo.a LEFT JOIN dbo.b ON b.n = a.id GROUP BY a.n ORDER BY a.n;",
-	}, "IF $c BEGIN $s END ELSE BEGIN $s END;", "$l", "$s $s", "IF $c THROW 50001, 'thrown', 1;", "IF $c RETURN $k;",
-		"BEGIN TRY $s $s END TRY BEGIN CATCH SET $v = ERROR_NUMBER(); $s END CATCH;")
+			"(SELECT COUNT(*) FROM $t WHERE $w)", "(SELECT MAX(n) FROM $t WHERE $w)", "(SELECT n FROM $t WHERE id = $k)",
+		},
+	},
+	'c': {
+		simple: []string{"$v $o $k", "$v IS NULL", "@s LIKE '%1%'"},
+		nested: []string{"$e $o $e", "NOT ($c)", "EXISTS (SELECT 1 FROM $t WHERE $w)"},
+	},
+	'w': {
+		simple: []string{"id = $k", "id $o $k", "n $o $k", "n IS NULL", "id IN ($k, $k)", "n BETWEEN $k AND $k", "s $o @s"},
+		nested: []string{"$w AND $w", "($w OR $w)"},
+	},
+	'b': {simple: []string{"$s $s", "$s IF $c BREAK; $s", "IF $c CONTINUE; $s"}},
+	's': {
+		simple: []string{
+			"SET $v = $e;", "SET $v += $k;", "SET @s = RIGHT(@s + CAST($k AS varchar(11)), 6);", "SELECT $v = n, @s = s FROM $t WHERE id = $k;",
+			"INSERT $t VALUES ($k, $k, 'new');", "INSERT $t (id, n, s) VALUES (ISNULL($k, 0), $k, 'one'), (ISNULL($k, 1), $k, 'two');",
+			"INSERT $t VALUES (ISNULL($k, 0), $e, @s);", "INSERT dbo.a SELECT id, n, s FROM dbo.b WHERE $w;",
+			"UPDATE $t SET n = $k WHERE $w;", "UPDATE $t SET n = n / $k, s = s WHERE $w;", "UPDATE $t SET id = (id + 1) % 12 WHERE $w;",
+			"UPDATE $t SET s = @s WHERE id = $k;", "DELETE $t WHERE $w;", "DELETE dbo.b FROM dbo.b JOIN dbo.a ON a.n = b.id;",
+			"SELECT TOP 3 id, n, s FROM $t WHERE $w ORDER BY n DESC, id;",
+			"SELECT a.n, COUNT(b.id) c FROM dbo.a LEFT JOIN dbo.b ON b.n = a.id GROUP BY a.n ORDER BY a.n;",
+		},
+		nested: []string{
+			"IF $c BEGIN $s END ELSE BEGIN $s END;", "DECLARE @i$# int = 0; WHILE @i$# < 3 BEGIN SET @i$# += 1; $b END;", "$s $s",
+			"IF $c THROW 50001, 'thrown', 1;", "IF $c RETURN $k;", "BEGIN TRY $s $s END TRY BEGIN CATCH SET $v = ERROR_NUMBER(); $s END CATCH;",
+		},
+	},
 }
 
 // TestProceduresAgree runs generated procedures natively, interpreted on memory tables,
@@ -109,9 +86,9 @@ func TestProceduresAgree(t *testing.T) {
 
 	failures := 0
 	for seed := range *procedureCount {
-		g := &generator{Rand: rand.New(rand.NewPCG(uint64(seed), 4))}
-		body := g.expand("SET @y = @y; $s\n$s\n$s\n$s\n$s", 4)
-		request := fmt.Sprintf(call, g.IntN(12), g.IntN(12))
+		r := rand.New(rand.NewPCG(uint64(seed), 4))
+		body := procedureGrammar.expand(r, "SET @y = @y; $s\n$s\n$s\n$s\n$s", 4)
+		request := fmt.Sprintf(call, r.IntN(12), r.IntN(12))
 		var want string
 		for _, way := range ways {
 			way.conn.Must(fmt.Sprintf(way.procedure, body))

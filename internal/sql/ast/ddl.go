@@ -134,19 +134,8 @@ type ForeignKeyDef struct {
 	Columns            []string
 	Parent             Name
 	ParentColumns      []string
-	OnDelete, OnUpdate ReferentialAction
+	OnDelete, OnUpdate catalog.Action
 }
-
-// ReferentialAction is what happens to a row whose parent changes.
-type ReferentialAction uint8
-
-// The referential actions. RESTRICT is NoAction.
-const (
-	NoAction ReferentialAction = iota
-	Cascade
-	SetNull
-	SetDefault
-)
 
 // AlterTable is ALTER TABLE, and also CREATE INDEX and DROP INDEX. Its actions
 // take effect together.

@@ -50,13 +50,18 @@ func sameStorage(old *catalog.Table, a *Alteration) bool {
 		}
 	}
 	sameColumn := func(x, y catalog.Column) bool {
-		return x.Type == y.Type && x.Nullable == y.Nullable && x.Hidden == y.Hidden && (x.Identity == nil) == (y.Identity == nil)
+		return x.Type == y.Type && x.Nullable == y.Nullable && x.Hidden == y.Hidden && (x.Identity == nil) == (y.Identity == nil) &&
+			(y.Computed == nil || x.Computed != nil && *x.Computed == *y.Computed)
 	}
 	sameIndex := func(x, y catalog.Index) bool {
 		return slices.Equal(x.Columns, y.Columns) && x.Unique == y.Unique && x.NullsDistinct == y.NullsDistinct &&
 			x.Hash == y.Hash && x.BucketCount == y.BucketCount
 	}
 	t := a.Table
+	// Copying the rows is also what tests them against a new constraint.
+	if slices.ContainsFunc(t.Checks, func(c catalog.Check) bool { return !slices.Contains(old.Checks, c) }) {
+		return false
+	}
 	return old.Container == t.Container && old.SchemaOnly == t.SchemaOnly &&
 		slices.EqualFunc(old.Columns, t.Columns, sameColumn) && slices.EqualFunc(old.Indexes, t.Indexes, sameIndex)
 }
@@ -97,9 +102,9 @@ func (d *draft) apply(action ast.AlterAction, a *Alteration) {
 	case *ast.DropConstraint:
 		d.dropConstraint(action)
 	case *ast.AddCheck:
-		refuseCheck()
+		d.addCheck(action.Check)
 	case *ast.AddForeignKey:
-		refuseForeignKey()
+		d.addForeignKey(action.Key)
 	case *ast.SetStorage:
 		d.setStorage(action.Storage)
 	case *ast.SetComment:
@@ -164,6 +169,11 @@ func (d *draft) alterColumn(action *ast.AlterColumn) {
 // make a unique key stricter; T-SQL wants those dropped first.
 func (d *draft) dropColumn(ordinal int) {
 	t := d.table
+	for _, key := range t.ForeignKeys {
+		if slices.Contains(key.Columns, ordinal) {
+			sqlerr.ColumnInUse.Raise("column '%s' is in foreign key '%s'; drop that first", t.Columns[ordinal].Name, key.Name)
+		}
+	}
 	for i := len(t.Indexes) - 1; i >= 0; i-- {
 		index := &t.Indexes[i]
 		at := slices.IndexFunc(index.Columns, func(key value.KeyColumn) bool { return key.Column == ordinal })
@@ -199,6 +209,14 @@ func (d *draft) dropIndex(position int, name string, ifExists bool) {
 }
 
 func (d *draft) dropConstraint(action *ast.DropConstraint) {
+	if i := d.checkNamed(action.Name); i >= 0 {
+		d.table.Checks = slices.Delete(d.table.Checks, i, i+1)
+		return
+	}
+	if i := d.foreignKeyNamed(action.Name); i >= 0 {
+		d.table.ForeignKeys = slices.Delete(d.table.ForeignKeys, i, i+1)
+		return
+	}
 	for i := range d.table.Columns {
 		if column := &d.table.Columns[i]; strings.EqualFold(column.DefaultName, action.Name) {
 			column.Default, column.DefaultName = nil, ""

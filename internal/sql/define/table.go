@@ -35,6 +35,9 @@ type Context struct {
 	Schema plan.Schema
 	// Storage is for a table that asks for none.
 	Storage ast.Storage
+	// Parent resolves the table that a foreign key of child names, which may not exist. It
+	// is nil for tables that cannot have foreign keys.
+	Parent func(name ast.Name, child catalog.ObjectName) (catalog.ObjectName, *catalog.Table)
 }
 
 // Table returns a sealed definition without IDs.
@@ -52,18 +55,14 @@ func Table(name catalog.ObjectName, def *ast.TableDef, context Context) (_ *cata
 	for i := range def.Indexes {
 		d.addIndex(&def.Indexes[i])
 	}
-	if def.Checks != nil {
-		refuseCheck()
+	for _, check := range def.Checks {
+		d.addCheck(check)
 	}
-	if def.ForeignKeys != nil {
-		refuseForeignKey()
+	for _, key := range def.ForeignKeys {
+		d.addForeignKey(key)
 	}
 	return d.finish(), nil
 }
-
-func refuseCheck() { sqlerr.Unsupported.Raise("CHECK constraints are not supported") }
-
-func refuseForeignKey() { sqlerr.Unsupported.Raise("FOREIGN KEY constraints are not supported") }
 
 // CheckName reports whether a new object may have this name.
 func CheckName(name string) error {
@@ -128,13 +127,14 @@ func (d *draft) source(text string) *catalog.Source {
 }
 
 func (d *draft) column(def *ast.ColumnDef) catalog.Column {
-	if def.Computed != "" {
-		sqlerr.Unsupported.Raise("computed columns, such as '%s', are not supported", def.Name)
+	if def.Computed != "" && (def.Default != "" || def.Identity != nil || def.OnUpdate != "") {
+		sqlerr.BadDefault.Raise("column '%s' is computed, so it cannot have a default or number itself", def.Name)
 	}
 	column := catalog.Column{
 		Name: def.Name, Type: sqlerr.Must(Type(def.Type, d.Rules.Collation)),
 		Nullable: def.Null != ast.NotNull && def.Identity == nil, Identity: def.Identity,
 		Default: d.source(def.Default), DefaultName: def.DefaultName, OnUpdate: d.source(def.OnUpdate), Comment: def.Comment,
+		Computed: d.source(def.Computed),
 	}
 	if def.Null == ast.Nullable && !d.mysql() {
 		d.declaredNull = append(d.declaredNull, def.Name)
@@ -171,6 +171,11 @@ func (d *draft) renumber(moved func(ordinal int) int) {
 	for _, index := range d.table.Indexes {
 		for i := range index.Columns {
 			index.Columns[i].Column = moved(index.Columns[i].Column)
+		}
+	}
+	for _, key := range d.table.ForeignKeys {
+		for i := range key.Columns {
+			key.Columns[i] = moved(key.Columns[i])
 		}
 	}
 }
@@ -247,6 +252,7 @@ func (d *draft) finish() *catalog.Table {
 	if len(t.Columns) == 0 {
 		sqlerr.LastColumn.Raise("table '%s' must have at least one column", t.Name)
 	}
+	d.typeComputedColumns()
 	d.checkContainer()
 	d.checkIdentity()
 	for i := range t.Indexes {
@@ -265,6 +271,8 @@ func (d *draft) finish() *catalog.Table {
 		t.Columns = append(t.Columns, catalog.Column{Name: rowIDName, Type: value.BigIntType, Hidden: true})
 	}
 	t.Seal()
+	d.checkActions()
+	sqlerr.Must(plan.CheckRowRules(t, d.Rules, d.Schema))
 	for i := range t.Columns {
 		if t.Columns[i].Default != nil {
 			sqlerr.Check(plan.CheckDefault(t, i, d.Rules, d.Schema))

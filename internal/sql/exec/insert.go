@@ -19,11 +19,12 @@ type rowMaker struct {
 	exprs  []builtin.Expr
 	values []value.Value
 	row    []byte
+	rules  *integrity
 }
 
 func (c *compiler) rowMaker(root *plan.Insert, outcome *Outcome) *rowMaker {
 	def := root.Target.Def
-	m := &rowMaker{def: def, exprs: c.exprs(root.Values), values: make([]value.Value, len(def.Columns))}
+	m := &rowMaker{def: def, exprs: c.exprs(root.Values), values: make([]value.Value, len(def.Columns)), rules: c.integrity(root.Integrity)}
 	for i := range def.Columns {
 		if column := &def.Columns[i]; column.Identity != nil {
 			m.exprs[i] = identityValue(c.numbering(root.Target, i), m.exprs[i], root.NumberZero, outcome)
@@ -44,7 +45,7 @@ func (m *rowMaker) make() []byte {
 		m.values[i] = v
 	}
 	m.row = encode(m.def, m.row, m.values)
-	return m.row
+	return m.rules.complete(m.row)
 }
 
 // maxRowSize keeps offsets within a row, and its log record, far from overflowing.
@@ -153,6 +154,7 @@ func (c *compiler) compileInsert(root *plan.Insert) func() {
 	insertOne := func() {
 		row := maker.make()
 		sqlerr.Check(target.handle.Insert(row))
+		maker.rules.note(nil, row)
 		outcome.Rows++
 		outcome.Changed++
 		if output != nil {
@@ -160,9 +162,9 @@ func (c *compiler) compileInsert(root *plan.Insert) func() {
 		}
 	}
 	if root.OnDuplicate != plan.FailOnDuplicate {
-		u := &upserter{rt: c.rt, action: root.OnDuplicate, target: target, outcome: outcome}
+		u := &upserter{rt: c.rt, action: root.OnDuplicate, target: target, outcome: outcome, rules: maker.rules}
 		if root.Upsert != nil {
-			u.proposed, u.rewriter = c.table(root.Proposed), c.rewriter(root.Target, root.Upsert)
+			u.proposed, u.rewriter = c.table(root.Proposed), c.rewriter(root.Target, root.Upsert, maker.rules)
 		}
 		insertOne = func() {
 			before := *outcome
@@ -192,8 +194,9 @@ type upserter struct {
 	action           plan.DuplicateAction
 	target, proposed *tableState
 	rewriter         *rewriter
+	rules            *integrity
 	outcome          *Outcome
-	key              []byte
+	key, proposal    []byte
 }
 
 // upsert reports whether it inserted the row.
@@ -211,9 +214,11 @@ func (u *upserter) upsert(row []byte) bool {
 				continue
 			}
 			sqlerr.Check(err)
+			u.rules.note(nil, row)
 			u.count(1, 1)
 			return true
 		case u.action == plan.ReplaceDuplicate:
+			u.rules.note(existing.Data, nil)
 			sqlerr.Check(handle.Delete(existing))
 			u.count(1, 1)
 			continue
@@ -222,7 +227,9 @@ func (u *upserter) upsert(row []byte) bool {
 			u.rt.Note(sqlerr.From(u.target.ref.Def.DuplicateKeyError(index, row)))
 			return false
 		}
-		u.target.row, u.proposed.row.Data = existing, row
+		// Completing the updated row reuses the buffer that the proposed one is in.
+		u.proposal = append(u.proposal[:0], row...)
+		u.target.row, u.proposed.row.Data = existing, u.proposal
 		u.rewriter.evaluate()
 		updated, changed := u.rewriter.apply(existing.Data)
 		sqlerr.Check(handle.Update(existing, updated))

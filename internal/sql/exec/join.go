@@ -58,7 +58,7 @@ type hashJoin struct {
 	keys  *keyTable
 	// chains has an entry for each key, and links one for each stored row.
 	chains *list[chain]
-	links  *list[link]
+	links  *list[chainLink]
 
 	built, probed    bool
 	joining, matched bool
@@ -71,7 +71,7 @@ const noRow = -1
 // chain is the stored rows of one key, in order of arrival.
 type chain struct{ first, last int32 }
 
-type link struct {
+type chainLink struct {
 	next    int32
 	matched bool
 }
@@ -83,7 +83,7 @@ func (c *compiler) hashJoin(node *plan.HashJoin) (operator, registers) {
 		rt: c.rt, probe: probe, build: build, probeRegs: probeRegs,
 		probeKey: c.keyOf(node.ProbeKeys), buildKey: c.keyOf(node.BuildKeys), condition: c.expr(node.Condition),
 		keepProbe: node.KeepProbe, keepBuild: node.KeepBuild,
-		store: c.newRowStore(buildRegs), keys: c.newKeyTable(), chains: newList[chain](c), links: newList[link](c),
+		store: c.newRowStore(buildRegs), keys: c.newKeyTable(), chains: newList[chain](c), links: newList[chainLink](c),
 	}, probeRegs.plus(buildRegs)
 }
 
@@ -105,7 +105,7 @@ func (j *hashJoin) fill() {
 	for j.build.open(); j.build.next(); {
 		row := int32(j.store.count)
 		j.store.save()
-		j.links.add(link{next: noRow})
+		j.links.add(chainLink{next: noRow})
 		key, _ := j.buildKey.build()
 		if number, added := j.keys.add(key); added {
 			j.chains.add(chain{row, row})

@@ -17,6 +17,7 @@ type rewriter struct {
 	def           *catalog.Table
 	set, onChange []setter
 	assign        func()
+	rules         *integrity
 	// inPlace says that only fixed-width columns change, so a copy can be patched.
 	inPlace bool
 	values  []value.Value
@@ -30,9 +31,9 @@ type setter struct {
 	cell    *value.Value
 }
 
-func (c *compiler) rewriter(target *plan.Table, rewrite *plan.Rewrite) *rewriter {
+func (c *compiler) rewriter(target *plan.Table, rewrite *plan.Rewrite, rules *integrity) *rewriter {
 	def := target.Def
-	r := &rewriter{def: def, inPlace: true, values: make([]value.Value, len(def.Columns))}
+	r := &rewriter{def: def, rules: rules, inPlace: true, values: make([]value.Value, len(def.Columns))}
 	setters := func(columns []plan.ColumnValue) (setters []setter) {
 		for _, column := range columns {
 			s := setter{column.Ordinal, def.Layout.Field(column.Ordinal), c.expr(column.Value), c.cell(column.Result)}
@@ -77,7 +78,9 @@ func (r *rewriter) apply(old []byte) (row []byte, changed bool) {
 		}
 		r.write(r.onChange)
 	}
-	return r.row, changed
+	row = r.rules.complete(r.row)
+	r.rules.note(old, row)
+	return row, changed
 }
 
 func (r *rewriter) write(setters []setter) {
@@ -97,7 +100,7 @@ func (r *rewriter) write(setters []setter) {
 	}
 }
 
-// targets yields each row that a statement changes, once, after running each.
+// targets yields each row of a table that its input meets, once, after running each.
 type targets struct {
 	input  operator
 	target *tableState
@@ -160,7 +163,9 @@ func (c *compiler) compileDelete(root *plan.Delete) func() {
 	if root.Spool || output != nil {
 		rows = c.spool(found, regs)
 	}
+	rules := c.integrity(root.Integrity)
 	return output.around(forEach(rows, func() {
+		rules.note(target.row.Data, nil)
 		sqlerr.Check(target.handle.Delete(target.row))
 		outcome.Rows++
 		outcome.Changed++
@@ -171,7 +176,7 @@ func (c *compiler) compileDelete(root *plan.Delete) func() {
 }
 
 func (c *compiler) compileUpdate(root *plan.Update) func() {
-	rewriter := c.rewriter(root.Target, &root.Rewrite)
+	rewriter := c.rewriter(root.Target, &root.Rewrite, c.integrity(root.Integrity))
 	found, regs := c.targets(&root.Modify, rewriter.evaluate)
 	outcome, target, output := &c.statement.Outcome, found.target, c.output(root.Output)
 	update := func(alreadyDeleted bool) {
@@ -264,7 +269,9 @@ func (o *output) around(body func()) func() {
 func (o *output) emit(deleted, inserted []byte) {
 	o.deleted.row.Data, o.inserted.row.Data = deleted, inserted
 	if o.into != nil {
-		sqlerr.Check(o.into.handle.Insert(o.maker.make()))
+		row := o.maker.make()
+		sqlerr.Check(o.into.handle.Insert(row))
+		o.maker.rules.note(nil, row)
 	}
 	if o.send != nil {
 		o.send()

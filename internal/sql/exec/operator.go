@@ -18,10 +18,14 @@ type operator interface {
 	next() bool
 }
 
-func (c *compiler) operator(node plan.Node) (operator, registers) {
+func (c *compiler) bareOperator(node plan.Node) (operator, registers) {
 	switch node := node.(type) {
 	case *plan.Scan:
 		return c.scan(node), registers{tables: []*tableState{c.table(node.Table)}}
+	case *plan.IndexUnion:
+		return c.indexUnion(node), registers{tables: []*tableState{c.table(node.Table)}}
+	case *plan.Window:
+		return c.window(node)
 	case *plan.Generate:
 		cells := c.cellsOf(node.Columns)
 		return &generate{source: node.Generator, args: c.exprs(node.Args), cells: cells}, registers{cells: cells}
@@ -212,7 +216,7 @@ func (c *compiler) limit(node *plan.Limit) (operator, registers) {
 	if node.Ties != nil {
 		l.ties = c.keyOf(node.Ties)
 	} else if !node.Percent {
-		l.sorter, _ = input.(*sorter)
+		l.sorter, _ = unmeasured(input).(*sorter)
 	}
 	if node.Percent {
 		l.whole = c.spool(input, regs)

@@ -170,3 +170,12 @@ func (r *recursion) expandNext() bool {
 	r.current.open()
 	return true
 }
+
+func (c *compiler) indexUnion(node *plan.IndexUnion) operator {
+	scans := &concatenation{}
+	for _, scan := range node.Scans {
+		input, _ := c.operator(scan)
+		scans.inputs = append(scans.inputs, input)
+	}
+	return &targets{input: scans, target: c.table(node.Table), seen: c.newKeyTable()}
+}

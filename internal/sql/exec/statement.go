@@ -93,11 +93,14 @@ type Statement struct {
 type holder interface{ release() }
 
 // Compile turns a plan into a statement that runs against rt.
-func Compile(p *plan.Plan, rt *Runtime) *Statement {
+func Compile(p *plan.Plan, rt *Runtime) *Statement { return compile(p, rt, nil) }
+
+func compile(p *plan.Plan, rt *Runtime, measures map[plan.Node]*Measure) *Statement {
 	s := &Statement{rt: rt, epoch: rt.Epoch - 1}
 	c := &compiler{
-		rt: rt, statement: s, shape: p.Shape,
+		rt: rt, statement: s, shape: p.Shape, measures: measures,
 		tables: map[*plan.Table]*tableState{}, cells: map[*plan.Column]*value.Value{},
+		integrities: map[*plan.Integrity]*integrity{},
 	}
 	for _, table := range p.Tables {
 		s.tables = append(s.tables, c.table(table))
@@ -114,8 +117,16 @@ func Compile(p *plan.Plan, rt *Runtime) *Statement {
 		s.Command, body = result.Update, c.compileUpdate(root)
 	case *plan.Delete:
 		s.Command, body = result.Delete, c.compileDelete(root)
+	case *plan.Merge:
+		s.Command, body = result.Merge, c.compileMerge(root)
 	case *plan.Scalar:
 		s.scalar = c.expr(root.Expr)
+	}
+	if write := body; c.references != nil {
+		body = func() {
+			write()
+			c.references.enforce()
+		}
 	}
 	if s.Run == nil {
 		s.Run = s.around(body)
@@ -199,11 +210,16 @@ func (t *tableState) rowsStay() bool {
 }
 
 type compiler struct {
-	rt        *Runtime
-	statement *Statement
-	shape     *result.Shape
-	tables    map[*plan.Table]*tableState
-	cells     map[*plan.Column]*value.Value
+	rt          *Runtime
+	statement   *Statement
+	shape       *result.Shape
+	tables      map[*plan.Table]*tableState
+	cells       map[*plan.Column]*value.Value
+	integrities map[*plan.Integrity]*integrity
+	// measures is nil unless operators are measured.
+	measures map[plan.Node]*Measure
+	// references is nil unless the statement has foreign keys to enforce.
+	references *references
 }
 
 func (c *compiler) table(ref *plan.Table) *tableState {

@@ -218,8 +218,8 @@ func keyNames(keys []*tidb.IndexPartSpecification) (names []string) {
 	return names
 }
 
-var referentialActions = map[tidb.ReferOptionType]ast.ReferentialAction{
-	tidb.ReferOptionCascade: ast.Cascade, tidb.ReferOptionSetNull: ast.SetNull, tidb.ReferOptionSetDefault: ast.SetDefault,
+var referentialActions = map[tidb.ReferOptionType]catalog.Action{
+	tidb.ReferOptionCascade: catalog.Cascade, tidb.ReferOptionSetNull: catalog.SetNull, tidb.ReferOptionSetDefault: catalog.SetDefault,
 }
 
 func foreignKey(name string, columns []string, parent *tidb.ReferenceDef) ast.ForeignKeyDef {

@@ -103,7 +103,7 @@ func (l *lowerer) expr(node tidb.ExprNode) ast.Expr {
 	case *tidb.TrimDirectionExpr:
 		return &ast.Keyword{Word: strings.ToLower(node.Direction.String())}
 	case *tidb.WindowFuncExpr:
-		refuse("the window function " + strings.ToUpper(node.Name))
+		return l.windowCall(node)
 	}
 	return l.predicate(node)
 }

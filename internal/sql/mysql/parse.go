@@ -100,6 +100,8 @@ var errRoutineInMySQL = sqlerr.Unsupported.New(
 type lowerer struct {
 	markers []placedMarker
 	depth   int
+	// windows are those that the innermost SELECT names.
+	windows []tidb.WindowSpec
 }
 
 type placedMarker struct {

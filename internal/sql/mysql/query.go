@@ -15,6 +15,8 @@ func (l *lowerer) query(node tidb.Node) *ast.Query {
 	case *tidb.SubqueryExpr:
 		return l.query(node.Query)
 	case *tidb.SelectStmt:
+		defer func(outer []tidb.WindowSpec) { l.windows = outer }(l.windows)
+		l.windows = node.WindowSpecs
 		return &ast.Query{With: l.with(node.With), Body: l.selectBody(node), OrderBy: l.order(node.OrderBy), Limit: l.limit(node.Limit)}
 	case *tidb.SetOprStmt:
 		return &ast.Query{With: l.with(node.With), Body: l.operand(node.SelectList), OrderBy: l.order(node.OrderBy), Limit: l.limit(node.Limit)}
@@ -105,7 +107,6 @@ var lockings = map[tidb.SelectLockType]access.Hints{
 func (l *lowerer) selectBody(node *tidb.SelectStmt) ast.QueryBody {
 	refuseIf(node.SelectIntoOpt != nil, "SELECT INTO OUTFILE")
 	refuseIf(node.SelectStmtOpts != nil && node.CalcFoundRows, "SQL_CALC_FOUND_ROWS")
-	refuseIf(node.WindowSpecs != nil, "the WINDOW clause")
 	if node.Kind == tidb.SelectStmtKindValues {
 		values := &ast.Values{}
 		for _, row := range node.Lists {

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// fewestRows is assumed of every table, because plans are cached and tables grow.
-	fewestRows = 1000
+	// FewestRows is assumed of every table, because plans are cached and tables grow.
+	FewestRows = 1000
 	// maxKeyCombinations bounds how many keys the IN lists on several columns of one
 	// index may multiply to.
 	maxKeyCombinations = 10_000
@@ -38,7 +38,7 @@ func bestScan(leaf *joinLeaf, conditions []*Expr, wish goal) candidate {
 	table := leaf.table
 	restrictions := restrictionsOn(table, conditions)
 	var best candidate
-	fewest := max(leaf.tableRows, fewestRows)
+	fewest := float64(max(leaf.statistics.Rows, FewestRows))
 	for index := range table.Def.Indexes {
 		usable := restrictions
 		if slices.Contains(table.barred, index) {
@@ -47,7 +47,7 @@ func bestScan(leaf *joinLeaf, conditions []*Expr, wish goal) candidate {
 			}
 			usable = nil // the whole table is always there to be read
 		}
-		c := planScan(table, index, max(leaf.tableRows, fewestRows), conditions, usable, wish.order)
+		c := planScan(leaf, index, conditions, usable, wish.order)
 		fewest = min(fewest, c.rows)
 		if best.node == nil || wish.price(c) < wish.price(best) {
 			best = c
@@ -135,8 +135,8 @@ func readsTableRow(e *Expr, table *Table) (reads bool) {
 	return reads
 }
 
-func planScan(table *Table, index int, tableRows float64, conditions []*Expr, restrictions []restriction, order []SortKey) candidate {
-	def := table.Def
+func planScan(leaf *joinLeaf, index int, conditions []*Expr, restrictions []restriction, order []SortKey) candidate {
+	table, def := leaf.table, leaf.table.Def
 	keys := def.Indexes[index].Columns
 	scan := &Scan{Table: table, Index: index}
 	var decided []*Expr
@@ -157,7 +157,11 @@ func planScan(table *Table, index int, tableRows float64, conditions []*Expr, re
 		decided = append(decided, scan.bound(restrictions, keys[len(scan.Equal)].Column)...)
 	}
 
-	read := max(tableRows*selectivity(decided), float64(seeks))
+	read := float64(max(leaf.statistics.Rows, FewestRows)) * selectivity(decided)
+	if perKey, fixed := leaf.statistics.RowsPerKey, len(scan.Equal); perKey != nil && perKey[index] != nil && fixed > 0 {
+		read = float64(seeks) * perKey[index][fixed-1] * selectivity(decided[fixed:])
+	}
+	read = max(read, float64(seeks))
 	if scan.Prefix != nil {
 		read *= equalShare
 	}

@@ -179,7 +179,7 @@ func (b *binder) bindQuantified(e *ast.Quantified, s *scope) *Expr {
 func (b *binder) bindSubquery(query *ast.Query, s *scope, wantsValue bool) *Subquery {
 	var q *boundQuery
 	outer := b.outerColumns(func() { q = b.bindQuery(query, s) })
-	subquery := &Subquery{Node: q.node(), Outer: outer}
+	subquery := &Subquery{Node: q.node(), Outer: outer, estimate: q.plan()}
 	if wantsValue {
 		if len(q.outputs) != 1 {
 			sqlerr.SubqueryColumns.Raise("a subquery used as a value must select one column, and this one selects %d", len(q.outputs))

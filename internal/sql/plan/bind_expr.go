@@ -69,7 +69,7 @@ func variableExpr(v *Variable) *Expr { return &Expr{Op: OpVariable, Type: v.Type
 func (b *binder) bindCall(e *ast.Call, s *scope) *Expr {
 	switch {
 	case e.Over != nil:
-		sqlerr.Unsupported.Raise("window functions are not supported: %s(...) OVER", e.Name)
+		return b.bindWindowCall(e, s)
 	case builtin.IsAggregate(e.Name):
 		return b.bindAggregate(e, s)
 	case e.Distinct || e.OrderBy != nil:

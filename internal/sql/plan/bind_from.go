@@ -34,6 +34,7 @@ func (b *binder) bindFromWhere(from ast.Source, where ast.Expr, context fromCont
 	s := &scope{parent: context.parent, columns: item.columns}
 	if where != nil {
 		item.group.require(conjuncts(b.bindPredicate(where, s)))
+		b.joinSubqueries(item.group)
 	}
 	return item.group, s
 }
@@ -82,7 +83,7 @@ func (b *binder) bindTableRef(ref *ast.TableRef, context fromContext) fromItem {
 	}
 	table := b.useTable(ref, relation)
 	table.Use.Hints |= context.locking
-	leaf := &joinLeaf{table: table, columns: table.columns, tableRows: float64(b.schema.EstimateRows(table.Def))}
+	leaf := &joinLeaf{table: table, columns: table.columns, statistics: b.schema.Statistics(table.Def)}
 	return fromItem{group: groupOf(leaf), columns: tableColumns(table, name), names: []ast.Name{name}}
 }
 

@@ -16,6 +16,7 @@ import (
 type grouping struct {
 	keys       []*Expr
 	aggregates []*AggregateCall
+	windows    []*Window
 	// The columns of the FROM clause have serials in [firstColumn, endColumn).
 	firstColumn, endColumn int
 }
@@ -52,8 +53,8 @@ func (b *binder) bindGroupBy(exprs []ast.Expr, g *grouping, outputs []output, in
 		if key == nil {
 			key = b.bindExpr(e, input)
 		}
-		if g.usesAggregate(key) {
-			sqlerr.MisplacedAggregate.Raise("cannot group by %s, which is an aggregate", key)
+		if g.usesAggregate(key) || g.usesWindow(key) {
+			sqlerr.MisplacedAggregate.Raise("cannot group by %s, which is computed after grouping", key)
 		}
 		if i := slices.IndexFunc(outputs, func(out output) bool { return out.expr == key }); i >= 0 && key.volatile {
 			b.precompute(before, &outputs[i])
@@ -69,13 +70,13 @@ func (b *binder) bindAggregate(e *ast.Call, s *scope) *Expr {
 	if g == nil {
 		sqlerr.MisplacedAggregate.Raise("%s() is an aggregate, so it belongs in a select list, HAVING or ORDER BY, outside other aggregates", e.Name)
 	}
-	perRow := s.with(func(s *scope) { s.grouping, s.aliasesFirst = nil, false })
+	perRow := s.with(func(s *scope) { s.grouping, s.aliasesFirst, s.windowsAllowed = nil, false, false })
 	call := &AggregateCall{Distinct: e.Distinct}
 	used := b.outerColumns(func() {
 		call.Args = b.bindExprs(e.Args, perRow)
 		call.OrderBy = b.bindOrder(e.OrderBy, nil, perRow)
 	})
-	if slices.ContainsFunc(call.Args, g.usesAggregate) {
+	if slices.ContainsFunc(call.Args, g.usesAggregate) || slices.ContainsFunc(call.Args, g.usesWindow) {
 		sqlerr.MisplacedAggregate.Raise("the argument of %s() is an aggregate itself", e.Name)
 	}
 	if used != nil && !slices.ContainsFunc(used, func(c *Column) bool { return c.serial >= g.firstColumn }) {
@@ -116,10 +117,10 @@ func (g *grouping) checkGrouped(exprs []*Expr) {
 	}
 }
 
-func (g *grouping) plan(from *joinGroup, before *Project, outputs []output, having []*Expr) candidate {
+func (g *grouping) plan(from *joinGroup, before *Project, later []*Expr) candidate {
 	const rowsPerGroup = 10
 	usesInput := false
-	for _, e := range slices.Concat(exprsOf(outputs), having) {
+	for _, e := range later {
 		e.eachColumn(func(c *Column) {
 			if g.isInput(c) && g.keys == nil {
 				// With no rows to aggregate, there is no first row either.

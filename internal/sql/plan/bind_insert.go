@@ -41,6 +41,11 @@ func (b *binder) bindInsert(stmt *ast.Insert) *Insert {
 	}
 	insert.Output = b.bindOutput(stmt.Output, &Output{Inserted: b.rowOf(target.Def, "inserted")}, &scope{})
 	insert.Spool = insert.Input != nil && (b.readElsewhere(target) || insert.Output.writesTable())
+	c := changes{inserts: true, deletes: stmt.Replace}
+	if insert.Upsert != nil {
+		c.updates = insert.Upsert.sets
+	}
+	insert.Integrity = b.bindIntegrity(target, c)
 	return insert
 }
 
@@ -85,6 +90,7 @@ func (b *binder) bindInsertValues(insert *Insert, names []string, rows [][]ast.E
 			if _, isDefault := e.(*ast.Default); isDefault {
 				values.Rows[r][i] = b.bindDefault(def, ordinals[i])
 			} else {
+				checkAssignable(def, ordinals[i])
 				values.Rows[r][i] = b.convertFor(b.bindExpr(e, s), def.Columns[ordinals[i]].Type, builtin.ToColumn, targets[i])
 			}
 		}
@@ -104,6 +110,7 @@ func (b *binder) fillInsert(insert *Insert, names []string, values []*Expr) {
 	def := insert.Target.Def
 	ordinals := b.insertColumns(def, names, len(values))
 	for i, ordinal := range ordinals {
+		checkAssignable(def, ordinal)
 		values[i] = b.toColumn(values[i], def, ordinal)
 	}
 	b.completeInsert(insert, ordinals, values)
@@ -133,7 +140,7 @@ func (b *binder) insertColumns(def *catalog.Table, names []string, count int) []
 		ordinals = append(ordinals, ordinal)
 	}
 	for ordinal, column := range def.VisibleColumns() {
-		if names == nil && (column.Identity == nil || b.mysql()) {
+		if names == nil && (column.Identity == nil && column.Computed == nil || b.mysql()) {
 			ordinals = append(ordinals, ordinal)
 		}
 	}
@@ -162,6 +169,12 @@ func columnOrdinal(def *catalog.Table, name string) int {
 	return ordinal
 }
 
+func checkAssignable(def *catalog.Table, ordinal int) {
+	if def.Columns[ordinal].Computed != nil {
+		sqlerr.ComputedAssigned.Raise("%s is computed, so it cannot be given a value", describeColumn(def, ordinal))
+	}
+}
+
 func describeColumn(def *catalog.Table, ordinal int) string {
 	return "column '" + def.Columns[ordinal].Name + "' of '" + def.Name + "'"
 }
@@ -174,6 +187,9 @@ func (b *binder) bindDefault(def *catalog.Table, ordinal int) *Expr {
 	column := &def.Columns[ordinal]
 	if column.Default != nil {
 		return b.bindStored(*column.Default, def, ordinal)
+	}
+	if column.Computed != nil {
+		return constant(column.Type, value.Int(0)) // a placeholder, until the row is complete
 	}
 	if column.Nullable || column.Identity != nil {
 		return constant(column.Type, value.Null)
@@ -203,21 +219,11 @@ func (b *binder) checkDefault(def *catalog.Table, ordinal int) {
 	}
 }
 
-// bindStored binds a column's expression from the catalog, in the dialect that it
-// was written in.
+// bindStored binds a column's default or ON UPDATE expression.
 func (b *binder) bindStored(source catalog.Source, def *catalog.Table, ordinal int) *Expr {
-	dialect, tables := b.rules.Dialect, len(b.tables)
-	defer func() { b.rules.Dialect = dialect }()
-	b.rules.Dialect = source.Dialect
-	e := b.bindExpr(sqlerr.Must(b.schema.ParseExpr(source)), &scope{})
-	if len(b.tables) > tables || e.hasSubquery() || readsVariable(e) {
-		sqlerr.BadDefault.Raise("the default of %s cannot use a subquery or variable", describeColumn(def, ordinal))
-	}
-	return b.toColumn(e, def, ordinal)
-}
-
-func readsVariable(e *Expr) bool {
-	return e.Op == OpVariable || slices.ContainsFunc(e.Args, readsVariable)
+	return b.bindRowRule(source, "the default of "+describeColumn(def, ordinal), func(e ast.Expr) *Expr {
+		return b.toColumn(b.bindExpr(e, &scope{}), def, ordinal)
+	})
 }
 
 func (b *binder) bindCopy(from, to *catalog.Table, sources []int) *Insert {
@@ -230,6 +236,8 @@ func (b *binder) bindCopy(from, to *catalog.Table, sources []int) *Insert {
 		column := &to.Columns[ordinal]
 		var e *Expr
 		switch {
+		case column.Computed != nil:
+			continue
 		case source >= 0 && from.Columns[source].Type == column.Type:
 			e = columnExpr(old.columns[source])
 		case source >= 0:
@@ -248,5 +256,7 @@ func (b *binder) bindCopy(from, to *catalog.Table, sources []int) *Insert {
 		ordinals, values = append(ordinals, ordinal), append(values, e)
 	}
 	b.completeInsert(insert, ordinals, values)
+	insert.Integrity = &Integrity{Def: to}
+	b.bindRowRules(insert.Integrity)
 	return insert
 }

@@ -12,11 +12,12 @@ import (
 
 func (b *binder) bindUpdate(stmt *ast.Update) *Update {
 	modify, s := b.bindModification(&stmt.Modification, stmt.Set)
-	update := &Update{Modify: modify, Rewrite: *b.bindRewrite(modify.Target, stmt.Set, s, b.mysql() && !modify.Joined)}
+	update := &Update{Modify: modify, Rewrite: *b.bindRewrite(modify.Target, stmt.Set, s, b.mysql() && stmt.From == nil)}
 	def := modify.Target.Def
 	update.Output = b.bindOutput(stmt.Output, &Output{Inserted: b.rowOf(def, "inserted"), Deleted: b.rowOf(def, "deleted")}, s)
 	// Unique keys need only hold once every row has changed.
 	b.decideSpool(&update.Modify, update.ChangesUniqueKey)
+	update.Integrity = b.bindIntegrity(modify.Target, changes{updates: update.sets})
 	return update
 }
 
@@ -24,6 +25,7 @@ func (b *binder) bindDelete(stmt *ast.Delete) *Delete {
 	modify, s := b.bindModification(&stmt.Modification, nil)
 	modify.Output = b.bindOutput(stmt.Output, &Output{Deleted: b.rowOf(modify.Target.Def, "deleted")}, s)
 	b.decideSpool(&modify, false)
+	modify.Integrity = b.bindIntegrity(modify.Target, changes{deletes: true})
 	return &Delete{modify}
 }
 
@@ -148,6 +150,7 @@ func (b *binder) bindRewrite(target *Table, set []ast.Assignment, s *scope, sequ
 		if _, isDefault := item.Value.(*ast.Default); isDefault {
 			e = b.bindDefault(def, ordinal)
 		} else {
+			checkAssignable(def, ordinal)
 			e = b.toColumn(b.bindExpr(item.Value, s), def, ordinal)
 		}
 		result := b.columnFor(def.Columns[ordinal].Name, e)
@@ -162,7 +165,7 @@ func (b *binder) bindRewrite(target *Table, set []ast.Assignment, s *scope, sequ
 		}
 	}
 	for ordinal, column := range def.Columns {
-		changes := assigned(ordinal)
+		changes := assigned(ordinal) || column.Computed != nil
 		if column.OnUpdate != nil && !changes {
 			e := b.bindStored(*column.OnUpdate, def, ordinal)
 			rewrite.OnChange, changes = append(rewrite.OnChange, ColumnValue{ordinal, e, b.columnFor(column.Name, e)}), true
@@ -208,6 +211,7 @@ func (b *binder) bindOutput(clauses []ast.Output, out *Output, from *scope) *Out
 		}
 		out.Into = b.insertInto(clause.Into)
 		b.fillInsert(out.Into, clause.Columns, exprsOf(outputs))
+		out.Into.Integrity = b.bindIntegrity(out.Into.Target, changes{inserts: true})
 	}
 	return out
 }

@@ -8,20 +8,20 @@ import (
 )
 
 // bindSelect binds one SELECT with the ORDER BY and limit that apply to it, and
-// stacks its operators: join, group, HAVING, DISTINCT, sort, limit.
+// stacks its operators: join, group, HAVING, windows, DISTINCT, sort, limit.
 func (b *binder) bindSelect(sel *ast.Select, order []ast.Order, writtenLimit *ast.Limit, parent *scope) *boundQuery {
 	g := &grouping{firstColumn: b.columnCount}
 	from, input := b.bindFromWhere(sel.From, sel.Where, fromContext{parent: parent, locking: sel.Locking})
 	g.endColumn = b.columnCount
 
-	selected := input.with(func(s *scope) { s.grouping = g })
+	selected := input.with(func(s *scope) { s.grouping, s.windowsAllowed = g, true })
 	outputs := b.bindItems(sel.Items, selected)
 	beforeGrouping := b.bindGroupBy(sel.GroupBy, g, outputs, input)
 	var afterGrouping Project
 	if sel.Distinct || order != nil || sel.Having != nil {
 		// These clauses would evaluate the select list a second time.
 		for i := range outputs {
-			if outputs[i].expr.volatile || sel.Distinct {
+			if (outputs[i].expr.volatile || sel.Distinct) && !g.usesWindow(outputs[i].expr) {
 				b.precompute(&afterGrouping, &outputs[i])
 			}
 		}
@@ -31,15 +31,22 @@ func (b *binder) bindSelect(sel *ast.Select, order []ast.Order, writtenLimit *as
 	}
 	var having []*Expr
 	if sel.Having != nil {
-		having = conjuncts(b.bindPredicate(sel.Having, selected.with(func(s *scope) { s.aliasesFirst = true })))
+		having = conjuncts(b.bindPredicate(sel.Having, selected.with(func(s *scope) { s.aliasesFirst, s.windowsAllowed = true, false })))
+		if slices.ContainsFunc(having, g.usesWindow) {
+			sqlerr.MisplacedWindow.Raise("HAVING comes before window functions, so it cannot use their results")
+		}
 	}
 	keys := b.bindOrder(order, outputs, selected)
 	limit := b.bindLimit(writtenLimit, parent)
 
 	grouped := g.keys != nil || g.aggregates != nil || having != nil && !b.mysql()
+	later := slices.Concat(exprsOf(outputs), afterGrouping.Exprs, having, sortExprs(keys))
+	for _, window := range g.windows {
+		later = append(later, window.exprs()...)
+	}
 	if !b.mysql() {
 		if grouped {
-			g.checkGrouped(slices.Concat(exprsOf(outputs), afterGrouping.Exprs, having, sortExprs(keys)))
+			g.checkGrouped(later)
 		}
 		if sel.Distinct {
 			checkOrderIsSelected(keys, slices.Concat(exprsOf(outputs), afterGrouping.Exprs))
@@ -50,8 +57,8 @@ func (b *binder) bindSelect(sel *ast.Select, order []ast.Order, writtenLimit *as
 	sorted := false
 	switch {
 	case grouped:
-		q.planned, q.plain = g.plan(from, beforeGrouping, outputs, having), nil
-	case keys != nil || limit != nil:
+		q.planned, q.plain = g.plan(from, beforeGrouping, later), nil
+	case g.windows == nil && (keys != nil || limit != nil):
 		wish := goal{order: keys}
 		if !sel.Distinct && having == nil {
 			wish.rows = limit.wanted()
@@ -64,6 +71,10 @@ func (b *binder) bindSelect(sel *ast.Select, order []ast.Order, writtenLimit *as
 	}
 	if having != nil {
 		q.above(func(input Node) Node { return filtered(input, having) })
+	}
+	for _, window := range g.windows {
+		window.Input = q.node()
+		q.planned.node = window
 	}
 	if sel.Distinct {
 		q.above(func(input Node) Node { return &Distinct{Input: input, Keys: exprsOf(outputs)} })

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
 	"github.com/hybridsql/hybridsql/internal/sql/result"
@@ -34,6 +35,7 @@ type binder struct {
 	// referenced logs every column that a name has resolved to.
 	referenced    []*Column
 	blocks, depth int
+	cascades      map[*catalog.Table]*Integrity
 	// conversions saves resolving the same one for each row of a long VALUES list.
 	conversions map[conversionKey]*builtin.Operator
 }
@@ -81,7 +83,8 @@ type scope struct {
 	aliases      []output
 	aliasesFirst bool
 	// grouping collects aggregates, and is nil where they are not allowed.
-	grouping *grouping
+	grouping       *grouping
+	windowsAllowed bool
 	// proposed is the row that VALUES(column) reads.
 	proposed *Table
 }

@@ -11,6 +11,8 @@ import (
 
 // Step is one line of EXPLAIN. Fields that do not apply are empty.
 type Step struct {
+	// Node is nil for the statement itself, and for the line that introduces a subquery.
+	Node Node
 	// Depth is the number of operators above this one.
 	Depth                           int
 	Operator                        string
@@ -32,7 +34,9 @@ func appendSteps(steps []Step, d description, depth int) []Step {
 	steps = append(steps, d.Step)
 	for _, input := range d.inputs {
 		if input != nil {
-			steps = appendSteps(steps, input.describe(), depth+1)
+			below := input.describe()
+			below.Node = input
+			steps = appendSteps(steps, below, depth+1)
 		}
 	}
 	var visit func(exprs []*Expr)

@@ -89,6 +89,8 @@ type Subquery struct {
 	Output *Expr
 	// Outer lists the columns of enclosing queries that it reads.
 	Outer []*Column
+
+	estimate candidate
 }
 
 func constant(t value.Type, v value.Value) *Expr { return &Expr{Op: OpConstant, Type: t, Value: v} }

@@ -18,10 +18,10 @@ type joinGroup struct {
 
 // joinLeaf is one input of a joinGroup: a table, a nested group, or a finished plan.
 type joinLeaf struct {
-	table     *Table
-	tableRows float64
-	nested    *joinGroup
-	fixed     candidate
+	table      *Table
+	statistics Statistics
+	nested     *joinGroup
+	fixed      candidate
 
 	columns []*Column
 	// needs lists columns from outside the leaf that it reads itself.

@@ -150,7 +150,7 @@ func (p *joinPlanner) conditionsFor(i int, joined leafSet) (during, after []*Exp
 func (p *joinPlanner) planLeaf(i int, conditions []*Expr, wish goal) candidate {
 	leaf := p.leaves[i]
 	if leaf.table != nil {
-		return bestScan(leaf, conditions, wish)
+		return bestAccess(leaf, conditions, wish)
 	}
 	return candidate{
 		node: filtered(leaf.fixed.node, conditions), cost: leaf.fixed.cost + leaf.fixed.rows,
@@ -206,7 +206,8 @@ func (p *joinPlanner) join(outer candidate, joined leafSet, i int) candidate {
 	// Estimates of one outer row are often wrong, and rerunning a whole scan or
 	// query for each is the costliest way to find that out.
 	scan, isScan := inner.node.(*Scan)
-	reruns := !isScan || scan.Equal == nil && scan.Low == nil && scan.High == nil
+	_, isUnion := inner.node.(*IndexUnion)
+	reruns := !isUnion && (!isScan || scan.Equal == nil && scan.Low == nil && scan.High == nil)
 	if p.lateral(i) == 0 && (cost < best.cost || reruns && !yieldsOneRow(outer.node)) {
 		best.node, best.cost = hash, cost
 	}
@@ -245,10 +246,10 @@ func hashJoin(probe, build Node, conditions []*Expr, readsProbe, readsBuild func
 	return join
 }
 
-// Without statistics on values, these are the shares of rows that conditions keep.
+// Where no index has statistics, these are the shares of rows that conditions keep.
 const (
 	equalShare = 0.01
-	boundShare = 0.2
+	boundShare = 0.1
 	otherShare = 0.5
 )
 

@@ -36,11 +36,22 @@ type Schema interface {
 	UserFunction(name ast.Name, args []builtin.Arg) (*builtin.Operator, error)
 	// ParseExpr reads back an expression that the catalog keeps as text.
 	ParseExpr(catalog.Source) (ast.Expr, error)
-	// EstimateRows returns roughly how many rows a table has.
-	EstimateRows(*catalog.Table) int64
+	Statistics(*catalog.Table) Statistics
+	// ForeignKeys returns those to enforce: the table's own, and those that refer to it.
+	ForeignKeys(*catalog.Table) ([]catalog.ForeignKey, []catalog.Reference)
+	// RefTo returns a reference that Relation resolves to the named table, if it exists.
+	RefTo(catalog.ObjectName) (ref *ast.TableRef, exists bool)
 	// AcceptsIdentity reports whether a T-SQL INSERT may give the table's identity
 	// column a value.
 	AcceptsIdentity(*catalog.Table) bool
+}
+
+// Statistics are estimates about a table.
+type Statistics struct {
+	Rows int64
+	// RowsPerKey[i][n] is how many rows share a value of the first n+1 columns of index
+	// i. It may be missing for the table, or for an index.
+	RowsPerKey [][]float64
 }
 
 // Relation is something with rows. One of Table, Generator and View is set.

@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"slices"
+
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
@@ -12,7 +14,7 @@ import (
 
 // Plan is a bound and optimized statement.
 type Plan struct {
-	// Root is a *Select, *Assign, *Insert, *Update, *Delete or *Scalar.
+	// Root is a *Select, *Assign, *Insert, *Update, *Delete, *Merge or *Scalar.
 	Root Root
 	// Tables lists every reference to a stored table.
 	Tables []*Table
@@ -71,9 +73,10 @@ type Insert struct {
 
 	OnDuplicate DuplicateAction
 	// Proposed holds the row that met a duplicate, and Target the row it met.
-	Proposed *Table
-	Upsert   *Rewrite
-	Output   *Output
+	Proposed  *Table
+	Upsert    *Rewrite
+	Integrity *Integrity
+	Output    *Output
 }
 
 // DuplicateAction is what an Insert does about a duplicate key.
@@ -94,8 +97,9 @@ type Modify struct {
 	// Spool finishes reading Input before the first write.
 	Spool bool
 	// Joined says that Input may yield a target row twice, or none.
-	Joined bool
-	Output *Output
+	Joined    bool
+	Integrity *Integrity
+	Output    *Output
 }
 
 // Update changes rows.
@@ -118,6 +122,11 @@ type Rewrite struct {
 	ChangesUniqueKey bool
 }
 
+func (r *Rewrite) sets(ordinal int) bool {
+	is := func(v ColumnValue) bool { return v.Ordinal == ordinal }
+	return slices.ContainsFunc(r.Set, is) || slices.ContainsFunc(r.OnChange, is)
+}
+
 // ColumnValue is a new value for a column. Result holds it once it is evaluated.
 type ColumnValue struct {
 	Ordinal int
@@ -135,7 +144,7 @@ type Output struct {
 
 func (o *Output) writesTable() bool { return o != nil && o.Into != nil }
 
-// Build plans a SELECT, INSERT, UPDATE or DELETE.
+// Build plans a SELECT, INSERT, UPDATE, DELETE or MERGE.
 func Build(stmt ast.Statement, rules builtin.Rules, schema Schema) (*Plan, error) {
 	return build(rules, schema, func(b *binder) Root {
 		switch stmt := stmt.(type) {
@@ -148,9 +157,9 @@ func Build(stmt ast.Statement, rules builtin.Rules, schema Schema) (*Plan, error
 		case *ast.Delete:
 			return b.bindDelete(stmt)
 		case *ast.Merge:
-			sqlerr.Unsupported.Raise("MERGE is not supported; use UPDATE and INSERT")
+			return b.bindMerge(stmt)
 		}
-		sqlerr.Unsupported.Raise("only SELECT, INSERT, UPDATE and DELETE have a plan")
+		sqlerr.Unsupported.Raise("only SELECT, INSERT, UPDATE, DELETE and MERGE have a plan")
 		return nil
 	})
 }

@@ -206,16 +206,16 @@ func (p *parser) references(name string, columns []string) ast.ForeignKeyDef {
 	return key
 }
 
-func (p *parser) referentialAction() ast.ReferentialAction {
+func (p *parser) referentialAction() catalog.Action {
 	switch p.oneOf("NO", "CASCADE", "SET") {
 	case "NO":
 		p.expect("ACTION")
-		return ast.NoAction
+		return catalog.NoAction
 	case "CASCADE":
-		return ast.Cascade
+		return catalog.Cascade
 	}
 	if p.oneOf("NULL", "DEFAULT") == "NULL" {
-		return ast.SetNull
+		return catalog.SetNull
 	}
-	return ast.SetDefault
+	return catalog.SetDefault
 }
