@@ -55,6 +55,12 @@ func checkFormat(files vfs.FS, dir string) (isNew bool, err error) {
 	return false, err
 }
 
+// IsDataDirectory reports whether Open would find a server's data in dir, and not start anew.
+func IsDataDirectory(files vfs.FS, dir string) bool {
+	isNew, _ := checkFormat(files, dir) // Open reports what is wrong with one that exists
+	return !isNew
+}
+
 func writeFormat(files vfs.FS, dir string) error {
 	return vfs.WriteFile(files, filepath.Join(dir, formatName), formatFile(formatVersion))
 }

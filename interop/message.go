@@ -19,9 +19,9 @@ const (
 	highestUserSeverity = 18
 )
 
-// inform sends a message that is not an error.
+// inform sends a message that is not an error, or keeps it where SHOW WARNINGS can be asked.
 func (s *Session) inform(e *sqlerr.Error) {
-	if e = s.state.Locate(e); s.options.StopOnError {
+	if e = s.state.Locate(e); s.options.StopOnError && s.settings.dialect == value.MySQL {
 		s.note("Note", e)
 	} else {
 		sqlerr.Check(s.out.Message(e))
@@ -44,11 +44,14 @@ func (s *Session) report(e *sqlerr.Error) {
 
 func (b *backend) print(stmt *ast.Print) func() {
 	text := b.text(stmt.Message, "PRINT's message")
-	return func() {
-		message := sqlerr.User(0).New("%s", text())
-		message.Severity = informational
-		b.session.inform(message)
-	}
+	return func() { b.session.Inform(text()) }
+}
+
+// Inform sends text as PRINT does. It is for use while a request runs.
+func (s *Session) Inform(text string) {
+	message := sqlerr.User(0).New("%s", text)
+	message.Severity = informational
+	s.inform(message)
 }
 
 func (b *backend) raiseError(stmt *ast.RaiseError) func() {

@@ -1,4 +1,5 @@
-// Package server runs an engine behind its network protocols, as `hybridsql serve` does.
+// Package server is `hybridsql serve`, which runs an engine behind its network
+// protocols, and `hybridsql check`, which verifies a stopped server's files.
 package server
 
 import (
@@ -10,6 +11,7 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/engine"
 	"github.com/hybridsql/hybridsql/internal/wire/mysql"
+	"github.com/hybridsql/hybridsql/internal/wire/tds"
 )
 
 // Off is the address that disables a protocol.
@@ -23,6 +25,7 @@ type Config struct {
 	// MySQL and TDS are addresses to listen on, or Off. Port 0 picks a free one.
 	MySQL, TDS string
 	Logger     *slog.Logger
+	engine.Storage
 }
 
 // Server is an open data directory and the listeners for it.
@@ -45,7 +48,7 @@ func Open(config Config) (*Server, error) {
 		s.tds, err = listen("tds", config.TDS)
 	}
 	if err == nil {
-		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, Logger: config.Logger})
+		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, Logger: config.Logger, Storage: config.Storage})
 	}
 	if err != nil {
 		for _, listener := range []net.Listener{s.mysql, s.tds} {
@@ -97,6 +100,9 @@ func (s *Server) Serve(ctx context.Context) error {
 	var protocols []func() error
 	if s.mysql != nil {
 		protocols = append(protocols, func() error { return mysql.Serve(ctx, s.mysql, s.engine, mysql.Options{}) })
+	}
+	if s.tds != nil {
+		protocols = append(protocols, func() error { return tds.Serve(ctx, s.tds, s.engine, tds.Options{}) })
 	}
 	ended := make(chan error)
 	for _, serve := range protocols {

@@ -24,8 +24,10 @@ type conn struct {
 	id     int
 	in     assembler
 	// login is the one in progress, during which messages are not commands.
-	login      *login
-	challenge  []byte
+	login     *login
+	challenge []byte
+	// inProcess marks a client that opened the data directory itself, and so needs no password.
+	inProcess  bool
 	statements statements
 
 	// shared is the session, for disconnect.

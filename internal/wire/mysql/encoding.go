@@ -61,8 +61,8 @@ func (d *decoder) fixed(width int) (n uint64) {
 	return n
 }
 
-// counted reads a length-encoded string.
-func (d *decoder) counted() []byte {
+// length reads a length-encoded integer.
+func (d *decoder) length() uint64 {
 	n := d.fixed(1)
 	switch {
 	case n == prefixTwoBytes:
@@ -74,8 +74,11 @@ func (d *decoder) counted() []byte {
 	case n > maxOneByte:
 		d.short = true
 	}
-	return d.take(n)
+	return n
 }
+
+// counted reads a length-encoded string.
+func (d *decoder) counted() []byte { return d.take(d.length()) }
 
 // terminated reads a string that ends with a zero byte or with the payload.
 func (d *decoder) terminated() []byte {

@@ -145,7 +145,7 @@ func (c *conn) authenticate(response []byte) error {
 		return sqlerr.UnknownCharset.New("the client's character set (of collation %d) is not supported; use utf8mb4, utf8, latin1 or ascii", l.collation)
 	}
 	user := string(set.decode(l.user))
-	if !e.CheckNativeResponse(user, c.challenge, response) {
+	if !c.inProcess && !e.CheckNativeResponse(user, c.challenge, response) {
 		if len(response) == 0 {
 			return sqlerr.LoginFailed.New("access denied for user '%s': no password was given", value.Excerpt(user))
 		}

@@ -1,8 +1,8 @@
 package mysql
 
 import (
-	"cmp"
 	"encoding/binary"
+	"errors"
 	"math"
 	"strconv"
 
@@ -99,19 +99,39 @@ func (r *responder) Done(c result.Completion) error {
 	return nil
 }
 
-// Message implements result.Sink. The protocol has no place for one: its sessions stop
-// at an error, and keep what PRINT says for SHOW WARNINGS.
-func (r *responder) Message(*sqlerr.Error) error { return nil }
+// Message implements result.Sink. Sessions on this protocol stop at an error, so this is
+// what PRINT says in a T-SQL batch. It goes as the text of an OK packet of its own.
+func (r *responder) Message(e *sqlerr.Error) error {
+	if r.layout != nil || !r.takesManyResults() {
+		return nil
+	}
+	if err := r.beginResult(); err != nil {
+		return err
+	}
+	var p []byte
+	p, r.statusAt = r.appendOK(r.begin(), headerOK, &result.Completion{})
+	r.end(r.style().charset.appendCounted(p, e.Message))
+	return nil
+}
 
 // Notify implements result.Sink. Status flags tell clients all that they track.
-func (r *responder) Notify(result.Event) error { return nil }
+func (r *responder) Notify(event result.Event) error {
+	if event.Kind != result.FlushRequested || !r.takesManyResults() {
+		return nil
+	}
+	return errors.Join(r.beginResult(), r.flush())
+}
+
+func (r *responder) takesManyResults() bool {
+	return r.capabilities.has(capMultiResults | capMultiStatements | capPSMultiResults)
+}
 
 // beginResult marks the previous result, if there is one, as not the last.
 func (r *responder) beginResult() error {
 	if r.statusAt == 0 {
 		return nil
 	}
-	if !r.capabilities.has(capMultiResults | capMultiStatements | capPSMultiResults) {
+	if !r.takesManyResults() {
 		r.sequence, r.buffer, r.statusAt = r.buffer[r.heldAt+3], r.buffer[:r.heldAt], 0
 		return sqlerr.SingleResultClient.New("the request was stopped at its second result, as the client takes only one; connect with CLIENT_MULTI_RESULTS")
 	}
@@ -139,18 +159,21 @@ func (r *responder) finish(err error) {
 
 // writeOK returns where the status flags are.
 func (r *responder) writeOK(header byte, c *result.Completion) (statusAt int) {
-	affected := c.Changed
-	if r.capabilities.has(capFoundRows) {
-		affected = max(c.Rows, c.Changed)
-	}
-	p := appendLength(appendLength(append(r.begin(), header), uint64(affected)), c.InsertID)
-	statusAt = len(p)
-	p = appendWarnings(binary.LittleEndian.AppendUint16(p, r.status()), c.Warnings)
-	if c.Command == result.Update {
+	p, statusAt := r.appendOK(r.begin(), header, c)
+	if c.Command == result.Update && r.session.Status().Dialect == value.MySQL {
 		p = appendUpdateSummary(p, c)
 	}
 	r.end(p)
 	return statusAt
+}
+
+func (r *responder) appendOK(dst []byte, header byte, c *result.Completion) (extended []byte, statusAt int) {
+	affected := c.Changed
+	if r.capabilities.has(capFoundRows) {
+		affected = max(c.Rows, c.Changed)
+	}
+	dst = appendLength(appendLength(append(dst, header), uint64(affected)), c.InsertID)
+	return appendWarnings(binary.LittleEndian.AppendUint16(dst, r.status()), c.Warnings), len(dst)
 }
 
 func appendWarnings(dst []byte, count int) []byte {
@@ -182,10 +205,4 @@ func (r *responder) endRows(warnings int) (statusAt int) {
 	p := appendWarnings(append(r.begin(), headerEOF), warnings)
 	r.end(binary.LittleEndian.AppendUint16(p, r.status()))
 	return len(p)
-}
-
-func (r *responder) writeError(e *sqlerr.Error) {
-	p := binary.LittleEndian.AppendUint16(append(r.begin(), headerErr), e.MySQL)
-	p = append(append(p, '#'), cmp.Or(e.SQLState, "HY000")...)
-	r.end(r.style().charset.appendText(p, e.MySQLMessage()))
 }

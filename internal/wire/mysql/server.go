@@ -89,7 +89,7 @@ func (s *server) accept(ctx context.Context, listener net.Listener, running *syn
 				c.serve()
 			})
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // closing the listener is how a shutdown stops Accept
 		case errors.Is(err, net.ErrClosed):
 			return fmt.Errorf("accepting MySQL clients: %w", err)
 		default:
