@@ -38,13 +38,14 @@ type conn struct {
 func (s *server) serve(ctx context.Context, socket net.Conn) {
 	c := &conn{server: s, socket: socket, in: packetReader{source: bufio.NewReader(socket)}}
 	c.out.packets = packetWriter{sink: socket, packetSize: defaultPacketSize}
-	// The watcher takes a closed socket as a reason to cancel.
 	defer context.AfterFunc(ctx, func() { socket.Close() })()
 	defer c.survive()
 	defer c.close()
-	defer c.survive()
 
 	err := c.logIn()
+	if err == nil {
+		defer context.AfterFunc(ctx, c.session.Cancel)()
+	}
 	for err == nil {
 		err = c.answer()
 	}
@@ -90,6 +91,7 @@ func (c *conn) answer() error {
 	switch err = c.dispatch(status); {
 	case err == nil:
 	case errors.Is(err, errInterrupted):
+		c.forgetRequest()
 		return nil // the attention's answer is the only one
 	case errors.Is(err, errWithdrawn), errors.Is(err, sqlerr.Cancelled) && c.watcher.attention.Load():
 		c.out.endInError()
@@ -103,9 +105,13 @@ func (c *conn) answer() error {
 	if err := c.out.finish(); err != nil {
 		return err
 	}
+	c.forgetRequest()
+	return c.watcher.rest()
+}
+
+func (c *conn) forgetRequest() {
 	clear(c.args)
 	c.request, c.args, c.decoder = emptied(c.request), c.args[:0], decoder{text: emptied(c.decoder.text)}
-	return c.watcher.rest()
 }
 
 func (c *conn) dispatch(status byte) (err error) {

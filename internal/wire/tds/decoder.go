@@ -76,7 +76,7 @@ func (d *decoder) shortText() string { return string(d.fromUTF16(d.take(2 * int(
 // fromUTF16 converts text to UTF-8.
 func (d *decoder) fromUTF16(b []byte) []byte {
 	if len(b)%2 != 0 {
-		d.fail(violation("UTF-16 text has an odd number of bytes"))
+		d.fail(sqlerr.BadCharacters.New("text that was sent as UTF-16 has an odd number of bytes"))
 		return nil
 	}
 	text := d.text

@@ -148,5 +148,8 @@ func (c *conn) bulkRow(d *decoder, rows *sentRows) (row []value.Value, err error
 	} else if d.err != nil {
 		return nil, sqlerr.Cancelled.New("the bulk load was cut short: %v", d.err)
 	}
+	if c.in.ended {
+		c.watcher.watch(c)
+	}
 	return row, nil
 }

@@ -31,6 +31,8 @@ func (w *watcher) watch(c *conn) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	switch {
+	case w.running:
+		return
 	case w.timer == nil:
 		w.timer = time.AfterFunc(watchDelay, func() { w.listen(c) })
 	case !w.armed:
@@ -49,11 +51,11 @@ func (w *watcher) listen(c *conn) {
 	w.heard = heard
 	w.mu.Unlock()
 
+	// Anything but an attention is either the next request, which clears the cancel, or
+	// out of turn. Nothing behind it could be heard, so the request must not run on.
 	next, err := c.in.source.Peek(1)
-	if err != nil || messageType(next[0]) == attentionMessage {
-		w.attention.Store(true)
-		c.session.Cancel()
-	}
+	w.attention.Store(err == nil && messageType(next[0]) == attentionMessage)
+	c.session.Cancel()
 	heard <- err
 }
 
