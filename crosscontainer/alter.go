@@ -144,6 +144,9 @@ func (s *SchemaChange) Open(def *catalog.Table, use access.Use) (access.Table, e
 	return cursor, nil
 }
 
+// NextStep makes the writes so far visible to the handles that are open.
+func (s *SchemaChange) NextStep() { s.txn.NextStep() }
+
 // Sequence returns a copy of a table's sequence, which replaces the original when
 // the change commits. Exclude the table first if the copy is to be exact or reset.
 func (s *SchemaChange) Sequence(def *catalog.Table, kind SequenceKind) *Sequence {
@@ -220,8 +223,9 @@ func (s *SchemaChange) startRecord(next *schema, unused []*storage) error {
 		r.add(redo.CatalogChanges, 0, 0, encoded)
 	}
 	for _, old := range s.before.catalog.Tables() {
-		// The log has no counts for a table that was not durable until now.
-		if def := next.catalog.Table(old.ID); def != nil && def.Durable() && !old.Durable() {
+		// The log has no counts for a table that was not durable until now, and a
+		// database's log backups have none for a table that was in another.
+		if def := next.catalog.Table(old.ID); def != nil && def.Durable() && (!old.Durable() || def.Database != old.Database) {
 			s.Sequence(def, Identity)
 			s.Sequence(def, RowID)
 		}

@@ -95,6 +95,8 @@ func (b *backend) command(stmt ast.Statement) func() {
 		}
 	case *ast.Set:
 		return b.set(stmt)
+	case *ast.LockTables:
+		return func() { s.lockTables(b.names(), stmt) }
 	case *ast.SetIdentityInsert:
 		return func() { s.setIdentityInsert(b.names(), stmt) }
 	case *ast.InsertBulk:
@@ -115,6 +117,10 @@ func (b *backend) command(stmt ast.Statement) func() {
 			resolved.Session = &ast.Literal{Type: value.BigIntType, Value: id()}
 			s.options.Host.Administer(&resolved, b.dialect)
 		}
+	case *ast.Backup:
+		return b.backUp(stmt)
+	case *ast.Restore:
+		return b.restore(stmt)
 	case *ast.Checkpoint:
 		return func() { s.options.Host.Administer(stmt, b.dialect) }
 	case *ast.Atomic:

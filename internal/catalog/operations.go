@@ -39,8 +39,9 @@ type LogChain struct {
 	ID        string          `json:"id"`
 	Timestamp clock.Timestamp `json:"timestamp"`
 	Position  uint64          `json:"position"`
-	// Objects lists the tables, storage and modules that the database had then.
-	Objects []ID `json:"objects"`
+	// Objects maps the tables that the database had then to their storage, and its
+	// modules to themselves.
+	Objects map[ID]ID `json:"objects"`
 }
 
 // Restoring is a restore that has begun.

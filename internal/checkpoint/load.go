@@ -43,7 +43,7 @@ func (d Directory) Read(p Pair, use func(Source) error) error {
 		if run.Length == 0 {
 			continue
 		}
-		file, err := d.FS.Open(run.Path)
+		file, err := d.FS.OpenRead(run.Path)
 		if err != nil {
 			return fmt.Errorf("a file of the last checkpoint cannot be read: %w", err)
 		}

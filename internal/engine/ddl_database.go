@@ -41,7 +41,7 @@ func (d *ddl) database(name string) *catalog.Database {
 }
 
 func (d *ddl) alterDatabase(stmt *ast.AlterDatabase) {
-	db := d.database(stmt.Name)
+	db := d.anyDatabase(stmt.Name)
 	if stmt.Collation != "" {
 		db.Collation = sqlerr.Must(plan.Collation(stmt.Collation))
 	}
@@ -49,6 +49,9 @@ func (d *ddl) alterDatabase(stmt *ast.AlterDatabase) {
 	before := *db
 	for _, option := range stmt.Options {
 		setOption(db, option)
+	}
+	if db.Offline {
+		d.setOffline(db)
 	}
 	if db.ReadCommittedSnapshot != before.ReadCommittedSnapshot || db.UnifiedIsolation != before.UnifiedIsolation {
 		// No transaction may run partly under each rule.
@@ -84,7 +87,11 @@ func setOption(db *catalog.Database, option ast.Option) {
 	case "DELAYED_DURABILITY":
 		db.DelayedDurability = catalog.DelayedDurability(choose("DISABLED", "ALLOWED", "FORCED"))
 	case "RECOVERY":
-		choose("SIMPLE")
+		if db.FullRecovery = choose("SIMPLE", "FULL") == 1; !db.FullRecovery {
+			db.LogChain = nil
+		}
+	case "OFFLINE", "ONLINE":
+		db.Offline = option.Name == "OFFLINE"
 	default:
 		if !slices.Contains(ignoredOptions, option.Name) {
 			sqlerr.Unsupported.Raise("the database option %s is not supported", option.Name)

@@ -4,14 +4,17 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/hybridsql/hybridsql/crosscontainer"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/engine/backup"
 	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/internal/vfs"
 	"github.com/hybridsql/hybridsql/interop"
@@ -26,6 +29,16 @@ type Config struct {
 	// FS defaults to the operating system's, and Logger to silence.
 	FS     vfs.FS
 	Logger *slog.Logger
+	Storage
+}
+
+// Storage is the settings for memory and files. Each has a default, which zero selects.
+type Storage struct {
+	// These are as in [crosscontainer.Options].
+	MemoryLimit, CheckpointLogSize, DataFileSize int64
+	// BackupDir is the only place that BACKUP and RESTORE reach. It defaults to "backup"
+	// in the data directory.
+	BackupDir string
 }
 
 // MasterDatabase always exists, since SQL Server clients start in it.
@@ -35,6 +48,7 @@ const MasterDatabase = "master"
 type Engine struct {
 	config      Config
 	coordinator *crosscontainer.Coordinator
+	backups     *backup.Service
 	counters    interop.Counters
 	started     time.Time
 
@@ -54,16 +68,23 @@ func Open(config Config) (*Engine, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	coordinator, err := crosscontainer.Open(crosscontainer.Options{Dir: config.Dir, FS: config.FS, Logger: config.Logger})
+	coordinator, err := crosscontainer.Open(crosscontainer.Options{
+		Dir: config.Dir, FS: config.FS, Logger: config.Logger,
+		MemoryLimit: config.MemoryLimit, CheckpointLogSize: config.CheckpointLogSize, DataFileSize: config.DataFileSize,
+	})
 	if err != nil {
 		return nil, err
 	}
 	e := &Engine{config: config, coordinator: coordinator, started: time.Now(), conns: map[int]*Conn{}}
+	e.backups = &backup.Service{
+		Coordinator: coordinator, FS: config.FS, DataDir: config.Dir, Dir: cmp.Or(config.BackupDir, filepath.Join(config.Dir, "backup")),
+	}
 	if coordinator.Catalog().Login(Administrator) == nil {
 		if err := e.initialize(); err != nil {
 			return nil, errors.Join(err, coordinator.Close())
 		}
 	}
+	e.tidyRestores()
 	return e, nil
 }
 
@@ -81,8 +102,9 @@ func (e *Engine) initialize() error {
 // Logger returns the logger for the server's events.
 func (e *Engine) Logger() *slog.Logger { return e.config.Logger }
 
-// Check verifies that every index agrees with its table's rows.
-func (e *Engine) Check() error { return e.coordinator.Check() }
+// Check verifies the checksums of the files, and that every index agrees with its
+// table's rows.
+func (e *Engine) Check() error { return errors.Join(e.coordinator.Check(), e.backups.Check()) }
 
 // Close ends every connection, waits for each to be closed, and closes the directory.
 func (e *Engine) Close() error {

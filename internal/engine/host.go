@@ -18,9 +18,17 @@ func (h host) Administer(stmt ast.Statement, dialect value.Dialect) {
 	case *ast.Kill:
 		h.engine.killSession(stmt.Session.(*ast.Literal).Value.Int(), stmt.QueryOnly)
 	case *ast.Checkpoint:
-		sqlerr.Unsupported.Raise("CHECKPOINT is not supported")
+		sqlerr.Check(h.engine.Checkpoint(h.Context()))
+	case *ast.Backup:
+		h.backUp(stmt)
+	case *ast.Restore:
+		h.restore(stmt)
+	case *ast.Reconfigure: // changes to pools are in force at once
 	default:
 		h.alter(dialect, func(d *ddl) { d.run(stmt) })
+		if drop, ok := stmt.(*ast.Drop); ok && drop.Kind == ast.DatabaseObject {
+			h.engine.tidyRestores()
+		}
 	}
 }
 

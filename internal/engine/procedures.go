@@ -31,7 +31,7 @@ func (h host) Procedure(name string) *interop.SystemProcedure {
 			},
 		}
 	}
-	return nil
+	return h.storageProcedure(name)
 }
 
 // renameObject is sp_rename.

@@ -203,6 +203,8 @@ func (m *Memory) Create(path string) (File, error) {
 
 func (m *Memory) Open(path string) (File, error) { return m.open(path, false) }
 
+func (m *Memory) OpenRead(path string) (File, error) { return m.open(path, false) }
+
 func (m *Memory) OpenDirect(path string) (File, error) { return m.open(path, true) }
 
 func (m *Memory) open(path string, direct bool) (file File, err error) {

@@ -77,6 +77,14 @@ func (osFS) Create(path string) (File, error) { return openFile(path, os.O_CREAT
 
 func (osFS) Open(path string) (File, error) { return openFile(path, 0) }
 
+func (osFS) OpenRead(path string) (File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	return osFile{file}, nil
+}
+
 func (osFS) OpenDirect(path string) (File, error) {
 	file, err := openFile(path, directFlag)
 	if errors.Is(err, syscall.EINVAL) { // the file system has no direct I/O

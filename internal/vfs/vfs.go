@@ -33,6 +33,8 @@ type FS interface {
 	Create(path string) (File, error)
 	// Open opens an existing file for reading and writing.
 	Open(path string) (File, error)
+	// OpenRead opens an existing file that is only to be read.
+	OpenRead(path string) (File, error)
 	// OpenDirect is like Open, but bypasses the page cache where it can. Offsets
 	// and lengths must be multiples of BlockSize, and buffers come from Blocks.
 	OpenDirect(path string) (File, error)

@@ -110,6 +110,8 @@ type index struct {
 
 func (x index) primary() bool { return x.position == 0 && !x.hidden }
 
+func (x index) partitionID() int64 { return int64(x.table.ID)<<16 | int64(x.id) }
+
 func (x index) isHash() bool { return x.Hash && x.table.inMemory() }
 
 func indexesOf(t table) (list []index) {

@@ -12,7 +12,8 @@ import (
 var catalogViews = map[string]view{
 	"databases": viewOf(databases, func(r *row, db catalog.Database) {
 		r.name("name", db.Name).id("database_id", db.ID).name("collation_name", db.Collation.TSQLName())
-		r.int("compatibility_level", 10*product.TSQLMajorVersion).int("state", 0).name("state_desc", "ONLINE").bit("is_read_only", false)
+		r.int("compatibility_level", 10*product.TSQLMajorVersion).bit("is_read_only", false)
+		describeOperations(r, db)
 		r.int("snapshot_isolation_state", flagNumber(db.AllowSnapshotIsolation))
 		r.name("snapshot_isolation_state_desc", pick(db.AllowSnapshotIsolation, "ON", "OFF"))
 		r.bit("is_read_committed_snapshot_on", db.ReadCommittedSnapshot)
@@ -55,7 +56,7 @@ var catalogViews = map[string]view{
 		r.int("key_ordinal", k.keyOrdinal).bit("is_descending_key", k.descending).bit("is_included_column", false)
 	}),
 	"partitions": viewOf(indexes, func(r *row, x index) {
-		r.count("partition_id", int64(x.table.ID)<<16|int64(x.id)).id("object_id", x.table.ID).int("index_id", x.id)
+		r.count("partition_id", x.partitionID()).id("object_id", x.table.ID).int("index_id", x.id)
 		r.int("partition_number", 1).count("rows", x.table.rows)
 	}),
 	"data_spaces": viewOf(dataSpaces, describeDataSpace),
@@ -101,7 +102,7 @@ func describeObject(r *row, o object) {
 func describeColumn(r *row, c column) {
 	r.id("object_id", c.table.ID).name("name", c.Name).int("column_id", c.position).sizes(asTSQL(c.Type))
 	r.collationName("collation_name", c.Type)
-	r.bit("is_nullable", c.Nullable).bit("is_identity", c.Identity != nil).bit("is_computed", false)
+	r.bit("is_nullable", c.Nullable).bit("is_identity", c.Identity != nil).bit("is_computed", c.Computed != nil)
 }
 
 func describeIndex(r *row, x index) {

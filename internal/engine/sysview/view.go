@@ -48,7 +48,8 @@ type scope struct {
 }
 
 func (s *scope) covers(id catalog.ID) bool {
-	return s.database == "" || strings.EqualFold(s.catalog.Database(id).Name, s.database)
+	db := s.catalog.Database(id)
+	return (s.database == "" || strings.EqualFold(db.Name, s.database)) && db.Unavailable() == nil
 }
 
 // view makes a generator for a scope, whose catalog is not set yet.
@@ -92,12 +93,14 @@ func viewsOf(schema string) map[string]view {
 	if schema == "sys" {
 		return sysViews()
 	}
-	return standardViews
+	all := maps.Clone(standardViews)
+	maps.Copy(all, standardConstraintViews)
+	return all
 }
 
 var sysViews = sync.OnceValue(func() map[string]view {
 	all := map[string]view{}
-	for _, group := range []map[string]view{catalogViews, moduleViews, activityViews, memoryViews} {
+	for _, group := range []map[string]view{catalogViews, constraintViews, moduleViews, activityViews, memoryViews, collectorViews, storageViews} {
 		maps.Copy(all, group)
 	}
 	return all

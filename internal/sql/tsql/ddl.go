@@ -21,6 +21,8 @@ func (p *parser) definition() ast.Statement {
 		return p.createDatabase()
 	case "ALTER DATABASE":
 		return p.alterDatabase()
+	case "CREATE RESOURCE", "ALTER RESOURCE", "DROP RESOURCE":
+		return p.resourceStatement(verb)
 	case "CREATE SCHEMA":
 		return p.createSchema()
 	case "CREATE TABLE":

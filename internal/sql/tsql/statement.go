@@ -43,7 +43,7 @@ func (p *parser) placed(parse func() ast.Statement) ast.Statement {
 }
 
 var unsupportedStatements = wordSet(`
-	BACKUP RESTORE GRANT DENY REVOKE REVERT SETUSER DBCC GOTO RECONFIGURE SHUTDOWN READTEXT WRITETEXT UPDATETEXT`)
+	GRANT DENY REVOKE REVERT SETUSER DBCC GOTO RECONFIGURE SHUTDOWN READTEXT WRITETEXT UPDATETEXT`)
 
 func (p *parser) anyStatement() ast.Statement {
 	if p.accept("INSERT", "BULK") {
@@ -66,6 +66,8 @@ func (p *parser) anyStatement() ast.Statement {
 // statementParser returns the method that parses what follows a statement's first word.
 func (p *parser) statementParser() func(*parser) ast.Statement {
 	switch p.key {
+	case "BACKUP":
+		return (*parser).backup
 	case "BEGIN":
 		return (*parser).begin
 	case "BREAK":
@@ -90,6 +92,8 @@ func (p *parser) statementParser() func(*parser) ast.Statement {
 		return func(p *parser) ast.Statement { return &ast.Print{Message: p.value()} }
 	case "RAISERROR":
 		return (*parser).raiseError
+	case "RESTORE":
+		return (*parser).restore
 	case "RETURN":
 		return (*parser).returning
 	case "ROLLBACK":

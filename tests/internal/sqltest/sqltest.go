@@ -19,27 +19,36 @@ import (
 // checked against its rows.
 type Server struct {
 	*engine.Engine
-	t     testing.TB
-	dir   string
-	conns []*engine.Conn
+	t      testing.TB
+	config engine.Config
+	conns  []*engine.Conn
 }
 
 // Start opens a new server.
-func Start(t testing.TB) *Server {
-	s := &Server{t: t, dir: t.TempDir()}
+func Start(t testing.TB) *Server { return Open(t, engine.Config{Dir: t.TempDir()}) }
+
+// Open opens a server with settings of the test's own.
+func Open(t testing.TB, config engine.Config) *Server {
+	config.Password = "secret"
+	s := &Server{t: t, config: config}
 	s.open()
-	t.Cleanup(s.close)
+	t.Cleanup(s.Stop)
 	return s
 }
 
 func (s *Server) open() {
 	var err error
-	if s.Engine, err = engine.Open(engine.Config{Dir: s.dir, Password: "secret"}); err != nil {
+	if s.Engine, err = engine.Open(s.config); err != nil {
 		s.t.Fatal(err)
 	}
 }
 
-func (s *Server) close() {
+// Stop closes every connection, checks the directory and closes it, unless it has already.
+func (s *Server) Stop() {
+	if s.Engine == nil {
+		return
+	}
+	defer func() { s.Engine = nil }()
 	for _, c := range s.conns {
 		c.Close()
 	}
@@ -52,9 +61,18 @@ func (s *Server) close() {
 	}
 }
 
+// Abandon is Stop without the check, for a server that may be unable to close cleanly.
+func (s *Server) Abandon() {
+	for _, c := range s.conns {
+		c.Close()
+	}
+	_ = s.Close()
+	s.Engine, s.conns = nil, nil
+}
+
 // Restart closes every connection and opens the directory again.
 func (s *Server) Restart() {
-	s.close()
+	s.Stop()
 	s.open()
 }
 
