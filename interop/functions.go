@@ -73,12 +73,31 @@ func (n *names) Function(name string, args []builtin.Arg) (*builtin.Operator, er
 		t, read = n.tsqlFunction(name)
 	}
 	switch {
+	case name == "last_insert_id" && len(args) == 1 && read != nil:
+		return n.setInsertID(args[0].Type)
 	case read == nil:
 		return n.session.options.Host.Function(name, args, n.rules()), nil
 	case len(args) > 0:
 		return nil, sqlerr.ArgumentCount.New("%s takes no arguments here", name)
 	}
 	return reading(name, t, read), nil
+}
+
+// setInsertID is LAST_INSERT_ID(n), which makes n the value to report.
+func (n *names) setInsertID(from value.Type) (*builtin.Operator, error) {
+	s := n.session
+	conversion, err := n.rules().Convert(builtin.Conversion{From: from, To: value.UintType, Purpose: builtin.Explicit})
+	return &builtin.Operator{Name: "last_insert_id", Result: value.UintType, Stability: builtin.Volatile, Build: func(env *builtin.Env, args []builtin.Expr) builtin.Expr {
+		given := args[0]
+		if conversion != nil {
+			given = conversion.Build(env, args)
+		}
+		return func() value.Value {
+			v := given()
+			s.lastInsertID, s.givenInsertID = v.Uint(), true
+			return v
+		}
+	}}, err
 }
 
 func (n *names) mysqlFunction(name string) (value.Type, builtin.Expr) {
@@ -94,6 +113,8 @@ func (n *names) mysqlFunction(name string) (value.Type, builtin.Expr) {
 		return value.BigIntType, func() value.Value { return value.Int(int64(s.options.ID)) }
 	case "last_insert_id":
 		return value.UintType, func() value.Value { return value.Uint(s.lastInsertID) }
+	case "found_rows":
+		return value.BigIntType, func() value.Value { return value.Int(s.foundRows) }
 	case "row_count":
 		return value.BigIntType, func() value.Value { return value.Int(s.affectedRows) }
 	}

@@ -2,6 +2,7 @@ package interop
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -24,7 +25,9 @@ type names struct {
 	markers  []*plan.Variable
 	// guards collects a check for each name whose meaning the stamp does not cover.
 	guards []func() bool
-	sizes  []tableSize
+	// read lists the user variables that the statement uses.
+	read  []*plan.Variable
+	sizes []tableSize
 
 	// supplied is a table that the server itself has put into a statement.
 	supplied    *plan.Generator
@@ -45,7 +48,7 @@ func (n *names) within(module *catalog.Module) *names {
 }
 
 func (n *names) rules() builtin.Rules {
-	rules := builtin.Rules{Dialect: n.dialect, Collation: n.session.settings.collation}
+	rules := builtin.Rules{Dialect: n.dialect, Collation: n.session.settings.collation, OutsideUTC: n.session.binding.outsideUTC}
 	if db := n.catalog.DatabaseNamed(n.database); n.dialect == value.TSQL {
 		if rules.Collation = value.IgnoreCase; db != nil {
 			rules.Collation = db.Collation
@@ -178,6 +181,7 @@ func (n *names) Variable(name string) (*plan.Variable, error) {
 	// MySQL's user variables take the type of their latest value.
 	s, variable := n.session, n.session.userVariable(name)
 	t, key := variable.Type, strings.ToLower(name)
+	n.read = append(n.read, variable)
 	n.guards = append(n.guards, func() bool { return variable.Type == t && s.userVariables[key] == variable })
 	return variable, nil
 }
@@ -193,15 +197,37 @@ func (s *Session) userVariable(name string) *plan.Variable {
 	return s.userVariables[key]
 }
 
-func (s *Session) setUserVariable(name string, t value.Type, v value.Value) {
-	variable := s.userVariable(name)
+// widened returns the type in which a user variable holds values of type t.
+func widened(t value.Type) value.Type {
 	switch t.Class() {
 	case value.ClassInt:
-		t = value.BigIntType
+		return value.BigIntType
+	case value.ClassDecimal:
+		return value.DecimalType(value.MaxPrecision, int(t.Scale))
 	case value.ClassText:
-		t = value.VarCharType(value.Unlimited, t.Collation)
+		return value.VarCharType(value.Unlimited, t.Collation)
 	}
-	variable.Type, variable.Value = t, v.Clone()
+	return t
+}
+
+func (s *Session) setUserVariable(name string, t value.Type, v value.Value) {
+	variable := s.userVariable(name)
+	variable.Type, variable.Value = widened(t), v.Clone()
+}
+
+// Assigned lets a variable change type only while it is NULL and the statement has not
+// read it, since a plan's types are fixed.
+func (n *names) Assigned(name string, t value.Type) (*plan.Variable, error) {
+	variable := n.session.userVariable(name)
+	switch t = widened(t); {
+	case t == variable.Type || t.Kind == value.KindNull:
+	case variable.Value.IsNull() && !slices.Contains(n.read, variable):
+		variable.Type = t
+	case t.Kind == value.KindBigInt && (variable.Type.Class() == value.ClassDecimal || variable.Type.Class() == value.ClassFloat):
+	default:
+		return nil, sqlerr.Unsupported.New("inside a statement, %s cannot change from %s to %s; first SET it to a value of the new type", name, variable.Type, t)
+	}
+	return n.Variable(name)
 }
 
 func (n *names) Parameter(position int) (*plan.Variable, error) {

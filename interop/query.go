@@ -2,7 +2,6 @@ package interop
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -74,19 +73,11 @@ func (p *planned) replan() {
 		sqlerr.Raise(&fatal)
 	}
 	p.plan, p.guards, p.sizes, p.statement = bound, n.guards, n.sizes, exec.Compile(bound, &s.state.Runtime)
-	p.work, p.written = work{begins: bound.CallsUserCode}, bound.WrittenDatabases()
+	p.work, p.written = work{begins: bound.CallsUserCode, assigns: bound.Assigns}, bound.WrittenDatabases()
 	for _, table := range bound.Tables {
 		_, isTemporary := table.Private.(*temporary)
 		p.work.begins = p.work.begins || table.Private == nil || isTemporary
 		p.work.writes = p.work.writes || table.Use.Intent != access.ForRead
-	}
-	switch root := bound.Root.(type) {
-	case *plan.Assign:
-		p.work.assigns = true
-	case *plan.Update:
-		p.work.assigns = root.Variables != nil
-	case *plan.Merge:
-		p.work.assigns = slices.ContainsFunc(root.Actions, func(a plan.MergeAction) bool { return a.Update != nil && a.Update.Variables != nil })
 	}
 }
 
@@ -151,8 +142,11 @@ func (b *backend) report(statement *exec.Statement) {
 	if !outcome.Generated.IsNull() {
 		c.InsertID, s.lastInsertID = outcome.Generated.Uint(), outcome.Generated.Uint()
 	}
+	if s.givenInsertID {
+		c.InsertID, s.givenInsertID = s.lastInsertID, false
+	}
 	if s.affectedRows = outcome.Changed; c.Command == result.Select {
-		s.affectedRows = -1
+		s.affectedRows, s.foundRows = -1, outcome.Rows
 	}
 	b.done(c)
 }

@@ -53,6 +53,7 @@ type Counters struct {
 	Routines sync.Map
 
 	statistics statisticsCache
+	tableLocks tableLocks
 }
 
 // RoutineCounters describe the calls of one procedure.
@@ -98,6 +99,8 @@ type Session struct {
 	temporaries   []*temporary
 	// journal undoes writes to temporary tables.
 	journal scratch.Journal
+	// unlocked is closed when the session ends its LOCK TABLES, and is nil if it has none.
+	unlocked chan struct{}
 	// identityInsert is the table for which IDENTITY_INSERT is on.
 	identityInsert *catalog.ObjectName
 	bulk           *ast.InsertBulk
@@ -121,7 +124,9 @@ type diagnostics struct {
 	strict       bool
 	errorNumber  int32
 	lastInsertID uint64
-	affectedRows int64
+	// givenInsertID says that the running statement has called LAST_INSERT_ID(n).
+	givenInsertID           bool
+	affectedRows, foundRows int64
 	// unwinding is the error on its way to a handler or out of the batch.
 	unwinding *sqlerr.Error
 }
@@ -140,7 +145,7 @@ func NewSession(options Options) *Session {
 	s := &Session{options: options, txn: options.Coordinator.NewTxn(options.ID)}
 	s.context, s.cancel = context.WithCancel(context.Background())
 	s.out.session = s
-	s.state.Storage, s.state.Sink = storage{s.txn, options.Coordinator}, &s.out
+	s.state.Storage, s.state.Sink = storage{s.txn, s}, &s.out
 	s.state.Note = func(e *sqlerr.Error) { s.note("Warning", e) }
 	s.state.Env = builtin.Env{Now: s.statementTime, Warn: s.warn, Sleep: s.sleep}
 	s.Reset()
@@ -151,6 +156,7 @@ func NewSession(options Options) *Session {
 // current database.
 func (s *Session) Reset() {
 	s.txn.Rollback()
+	s.unlockTables()
 	s.journal.UndoTo(0)
 	s.dropTemporaries(0)
 	s.transaction, s.diagnostics, s.settings = transaction{}, diagnostics{}, defaultSettings(s.options.Dialect)
@@ -164,6 +170,7 @@ func (s *Session) Reset() {
 func (s *Session) Close() {
 	s.cancel()
 	s.txn.Close()
+	s.unlockTables()
 }
 
 // Cancel stops the running request, and any later one until ClearCancel.
@@ -260,17 +267,20 @@ func (s *Session) note(level string, e *sqlerr.Error) {
 // storage presents the transaction to the executor.
 type storage struct {
 	*crosscontainer.Txn
-	coordinator *crosscontainer.Coordinator
+	session *Session
 }
 
 // Open also finds a definition stale if only its constraints have changed, as they may
 // have while the statement waited for DDL.
 func (s storage) Open(def *catalog.Table, use access.Use) (access.Table, error) {
 	table, err := s.Txn.Open(def, use)
-	if err == nil && use.Intent != access.ForRead && s.coordinator.Catalog().Table(def.ID) != def {
+	if err != nil {
+		return nil, err
+	}
+	if use.Intent != access.ForRead && s.session.catalog().Table(def.ID) != def {
 		return nil, crosscontainer.ErrStaleDefinition
 	}
-	return table, err
+	return table, s.session.checkTableLocks(def, use)
 }
 
 func (s storage) Numbers(def *catalog.Table, identity bool) plan.Sequence {

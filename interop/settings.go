@@ -58,8 +58,15 @@ func defaultSettings(dialect value.Dialect) settings {
 
 // binding is the settings that plans depend on.
 type binding struct {
-	collation     value.Collation
-	uncheckedKeys bool
+	collation                 value.Collation
+	uncheckedKeys, outsideUTC bool
+}
+
+func isUTC(zone *time.Location) bool {
+	now := time.Now().In(zone)
+	_, offset := now.Zone()
+	start, end := now.ZoneBounds()
+	return offset == 0 && start.IsZero() && end.IsZero()
 }
 
 // applySettings hands the settings to the layers below.
@@ -71,8 +78,8 @@ func (s *Session) applySettings() {
 	t.MemoryLevel, t.MySQL, t.LockTimeout = s.settings.memoryLevel, s.settings.dialect == value.MySQL, s.settings.lockTimeout
 	env.Zone, env.DateFirst, env.DateFormat = s.settings.zone, s.settings.dateFirst, s.settings.dateFormat
 	s.state.MemoryLimit, s.state.KeepZeroIdentity = s.settings.memoryLimit, strings.Contains(s.settings.sqlMode, keepZeroMode)
-	if now := (binding{s.settings.collation, s.settings.uncheckedKeys}); s.binding != now {
-		s.binding = now
+	if now := (binding{s.settings.collation, s.settings.uncheckedKeys, !isUTC(s.settings.zone)}); s.binding != now {
+		s.binding, s.routines.catalog = now, nil
 		s.epoch++
 	}
 }

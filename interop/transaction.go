@@ -64,6 +64,7 @@ func (s *Session) transact(w work, run func()) (retries int) {
 			if !repeatable {
 				sqlerr.TableNewerThanSnapshot.Raise("a table was rebuilt or moved while the statement ran; run the transaction again")
 			}
+			s.awaitUnlock(err)
 			s.state.CheckInterrupt()
 			runtime.Gosched() // the new catalog is published just after the new storage
 		case s.depth == 0 && repeatable && !w.assigns && s.mayRetry(sqlerr.From(err), retries):
@@ -270,6 +271,7 @@ func (b *backend) transactionControl(stmt ast.Statement) func() {
 		return func() {
 			if b.mysql {
 				s.commit(false)
+				s.unlockTables()
 			} else if s.depth == 0 && s.settings.implicit {
 				s.begin(stmt)
 			}

@@ -48,6 +48,8 @@ type Column struct {
 	Name     string     `json:"name"`
 	Type     value.Type `json:"type"`
 	Nullable bool       `json:"nullable,omitempty"`
+	// Members are an ENUM's, in order.
+	Members []string `json:"members,omitempty"`
 	// Hidden marks the row id of a table declared without a primary key.
 	Hidden   bool      `json:"hidden,omitempty"`
 	Identity *Identity `json:"identity,omitempty"`

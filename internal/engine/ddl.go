@@ -90,6 +90,7 @@ func (d *ddl) mustTable(name ast.Name) *catalog.Table {
 	if table == nil {
 		sqlerr.UnknownTable.Raise("database '%s' has no table '%s'", d.catalog().Database(place.Database).Name, name.Object)
 	}
+	sqlerr.Check(d.conn.CheckUnlocked(table))
 	return table
 }
 
@@ -118,6 +119,7 @@ func (d *ddl) drop(stmt *ast.Drop) {
 	after := before.Apply(dropped)
 	for _, table := range before.Tables() {
 		if after.Table(table.ID) == nil {
+			sqlerr.Check(d.conn.CheckUnlocked(table))
 			d.checkUnreferenced(table, after, "dropped")
 		}
 	}

@@ -29,6 +29,8 @@ var (
 	NoRoomForUUID         = statement(8170, 1406, "22001")
 	BadCharacters         = statement(9833, 1366, "22007")
 	BadDateStyle          = statement(281, 1210, "HY000")
+	BadJSON               = statement(13609, 3140, "22032")
+	NotAMember            = statement(547, 1265, "01000")
 	BadStyle              = statement(9809, 1210, "HY000")
 )
 

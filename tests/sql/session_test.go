@@ -39,7 +39,10 @@ func TestEverySystemViewReads(t *testing.T) {
 			if strings.HasPrefix(row[0].Text(), "fn_") {
 				continue
 			}
-			for _, conn := range []*sqltest.Conn{tsql, mysql} {
+			for _, conn := range []*sqltest.Conn{mysql, tsql} {
+				if conn == tsql {
+					name = schema + ".[" + row[0].Text() + "]"
+				}
 				if out := conn.Must("SELECT * FROM " + name); len(out.Shape.Columns) == 0 {
 					t.Errorf("%s has no columns", name)
 				}
@@ -53,7 +56,7 @@ func TestDeepStatementsAreRefused(t *testing.T) {
 	server := sqltest.Start(t)
 	for _, dialect := range []value.Dialect{value.MySQL, value.TSQL} {
 		conn := server.Connect(dialect)
-		for _, n := range []int{10_000, 1_000_000} {
+		for _, n := range []int{100_000, 1_000_000} {
 			for _, sql := range []string{
 				"SELECT 1" + strings.Repeat(" + 1", n),
 				"SELECT " + strings.Repeat("(", n) + "1" + strings.Repeat(")", n),

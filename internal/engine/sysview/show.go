@@ -59,7 +59,7 @@ func (s *scope) showView(stmt *ast.Show) view {
 			return pairs("View", "Create View", pair{m.Name, m.Source.Text})
 		}
 		t := s.mustTable(stmt.Of)
-		return pairs("Table", "Create Table", pair{t.Name, createTable(t)})
+		return pairs("Table", "Create Table", pair{t.Name, s.createTable(t)})
 	case ast.ShowCreateDatabase:
 		db := s.mustDatabase()
 		text := "CREATE DATABASE " + quoteName(db.Name) + " DEFAULT CHARACTER SET utf8mb4 COLLATE " + db.Collation.MySQLName()
@@ -138,7 +138,7 @@ func (s *scope) sortedRelations() (list []relation) {
 }
 
 func showColumn(r *row, c column, full bool) {
-	if r.name("Field", c.Name).text("Type", mysqlType(c.Type)); full {
+	if r.name("Field", c.Name).text("Type", c.mysqlType()); full {
 		r.collationName("Collation", c.Type)
 	}
 	r.name("Null", pick(c.Nullable, "YES", "NO")).name("Key", c.key()).mysqlDefault("Default", c)
@@ -163,11 +163,12 @@ var textEscapes = strings.NewReplacer(`\`, `\\`, `'`, `''`)
 func quoteText(text string) string { return "'" + textEscapes.Replace(text) + "'" }
 
 // createTable writes the MySQL statement that would make a table.
-func createTable(t table) string {
+func (s *scope) createTable(t table) string {
 	var lines []string
-	for _, c := range t.VisibleColumns() {
-		line := quoteName(c.Name) + " " + mysqlType(c.Type)
-		line += pick(c.Type.Class() == value.ClassText, " COLLATE "+c.Type.Collation.MySQLName(), "") + pick(c.Nullable, "", " NOT NULL")
+	for _, c := range columnsOf(t) {
+		line := quoteName(c.Name) + " " + c.mysqlType()
+		line += pick(c.Type.Class() == value.ClassText && c.Type.Kind != value.KindJSON, " COLLATE "+c.Type.Collation.MySQLName(), "")
+		line += pick(c.Computed != nil, " GENERATED ALWAYS AS ("+sourceText(c.Computed)+") STORED", "") + pick(c.Nullable, "", " NOT NULL")
 		line += pick(c.Default != nil, " DEFAULT "+sourceText(c.Default), "") + pick(c.OnUpdate != nil, " ON UPDATE "+sourceText(c.OnUpdate), "")
 		lines = append(lines, line+pick(c.Identity != nil, " AUTO_INCREMENT", "")+pick(c.Comment != "", " COMMENT "+quoteText(c.Comment), ""))
 	}
@@ -180,6 +181,7 @@ func createTable(t table) string {
 			lines = append(lines, head+" ("+strings.Join(parts, ",")+")"+pick(x.Hash, " USING HASH", ""))
 		}
 	}
+	lines = append(lines, constraintClauses(s, t)...)
 	text := "CREATE TABLE " + quoteName(t.Name) + " (\n  " + strings.Join(lines, ",\n  ") + "\n) ENGINE=" + t.engine()
 	if last, id := t.lastIdentity(); id != nil && last+id.Step > 1 {
 		text += " AUTO_INCREMENT=" + strconv.FormatInt(last+id.Step, 10)

@@ -44,15 +44,6 @@ var standardViews = map[string]view{
 		r.name("INDEX_NAME", k.index.nameIn(r.dialect)).int("SEQ_IN_INDEX", k.keyOrdinal).name("COLUMN_NAME", k.Name)
 		r.name("NULLABLE", pick(k.Nullable, "YES", "")).name("INDEX_TYPE", pick(k.index.isHash(), "HASH", "BTREE"))
 	}),
-	"table_constraints": viewOf(constraints, func(r *row, x index) {
-		r.constraint(x).name("CONSTRAINT_TYPE", pick(x.primary(), "PRIMARY KEY", "UNIQUE"))
-	}),
-	"key_column_usage": viewOf(each(constraints, keyColumnsOf), func(r *row, k keyColumn) {
-		r.constraint(k.index).name("COLUMN_NAME", k.Name).int("ORDINAL_POSITION", k.keyOrdinal)
-	}),
-	"constraint_column_usage": viewOf(each(constraints, keyColumnsOf), func(r *row, k keyColumn) {
-		r.constraint(k.index).name("COLUMN_NAME", k.Name)
-	}),
 }
 
 func (s *scope) sees(schema string) bool {
@@ -68,10 +59,6 @@ func visibleTables(s *scope) []table {
 }
 
 var visibleIndexes = each(visibleTables, indexesOf)
-
-func constraints(s *scope) []index {
-	return where(visibleIndexes, func(x index) bool { return !x.hidden && (x.Constraint || x.Unique && s.dialect == value.MySQL) })(s)
-}
 
 // relation is a table, or a view dressed as one.
 type relation struct {
@@ -108,12 +95,6 @@ func (r *row) qualified(prefix, database string, name catalog.ObjectName) *row {
 	return r.name(prefix+"_CATALOG", database).name(prefix+"_SCHEMA", name.Schema).name(prefix+"_NAME", name.Name)
 }
 
-func (r *row) constraint(x index) *row {
-	t := x.table
-	r.qualified("CONSTRAINT", t.database, catalog.ObjectName{Schema: t.Schema, Name: x.nameIn(r.dialect)})
-	return r.qualified("TABLE", t.database, t.ObjectName)
-}
-
 func (r *row) nextIdentity(column string, t table) {
 	last, id := t.lastIdentity()
 	if id != nil {
@@ -144,7 +125,8 @@ func describeStandardColumn(r *row, c column) {
 	r.name("CHARACTER_SET_NAME", "utf8mb4").onlyIf(t.Class() == value.ClassText)
 	r.collationName("COLLATION_NAME", t)
 	if r.dialect == value.MySQL {
-		r.text("COLUMN_TYPE", mysqlType(t)).name("COLUMN_KEY", c.key()).name("EXTRA", c.extra()).text("COLUMN_COMMENT", c.Comment)
+		r.text("COLUMN_TYPE", c.mysqlType()).name("COLUMN_KEY", c.key()).name("EXTRA", c.extra()).text("COLUMN_COMMENT", c.Comment)
+		r.text("GENERATION_EXPRESSION", sourceText(c.Computed))
 	}
 }
 
@@ -181,6 +163,9 @@ func (c column) key() (key string) {
 }
 
 func (c column) extra() string {
+	if c.Computed != nil {
+		return "STORED GENERATED"
+	}
 	if c.OnUpdate != nil {
 		return "on update " + c.OnUpdate.Text
 	}

@@ -128,9 +128,16 @@ func mysqlName(t value.Type) (name, sizes string) {
 	return t.Kind.String(), ""
 }
 
-func mysqlType(t value.Type) string {
-	name, sizes := mysqlName(t)
-	return name + sizes + pick(t.Unsigned, " unsigned", "")
+func (c column) mysqlType() string {
+	name, sizes := mysqlName(c.Type)
+	if c.Members != nil {
+		members := make([]string, len(c.Members))
+		for i, member := range c.Members {
+			members[i] = quoteText(member)
+		}
+		sizes = "(" + strings.Join(members, ",") + ")"
+	}
+	return name + sizes + pick(c.Type.Unsigned, " unsigned", "")
 }
 
 func (r *row) collationName(column string, t value.Type) {

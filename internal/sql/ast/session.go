@@ -114,3 +114,15 @@ type Kill struct {
 
 // Checkpoint is CHECKPOINT.
 type Checkpoint struct{ Origin }
+
+// LockTables is MySQL's LOCK TABLES or, with no tables, UNLOCK TABLES.
+type LockTables struct {
+	Origin
+	Tables []LockedTable
+}
+
+// LockedTable is one item of a LockTables.
+type LockedTable struct {
+	Name  Name
+	Write bool
+}

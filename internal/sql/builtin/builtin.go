@@ -46,6 +46,8 @@ type Rules struct {
 	Dialect value.Dialect
 	// Collation is that of literals, and of strings made from other types.
 	Collation value.Collation
+	// OutsideUTC says that TIMESTAMP columns must be shifted to and from Env.Zone.
+	OutsideUTC bool
 }
 
 // Arg is what the binder knows about an argument.

@@ -28,7 +28,7 @@ var (
 	ownFunctions    = [...][]map[string]function{
 		value.MySQL: {
 			mysqlOperators, mysqlControlFunctions, mysqlStringFunctions, mysqlMathFunctions,
-			mysqlDateFunctions, mysqlIntervalFunctions, mysqlEncodingFunctions, mysqlVolatileFunctions,
+			mysqlDateFunctions, mysqlIntervalFunctions, mysqlEncodingFunctions, mysqlVolatileFunctions, mysqlJSONFunctions,
 		},
 		value.TSQL: {
 			tsqlControlFunctions, tsqlStringFunctions, tsqlMathFunctions,

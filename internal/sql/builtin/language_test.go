@@ -24,8 +24,8 @@ import (
 //	type(x)             the name of x's type
 
 var (
-	mysql = Rules{value.MySQL, value.IgnoreCaseAccent}
-	tsql  = Rules{value.TSQL, value.IgnoreCase}
+	mysql = Rules{Dialect: value.MySQL, Collation: value.IgnoreCaseAccent}
+	tsql  = Rules{Dialect: value.TSQL, Collation: value.IgnoreCase}
 )
 
 func newEnv() *Env {

@@ -50,7 +50,7 @@ func sameStorage(old *catalog.Table, a *Alteration) bool {
 		}
 	}
 	sameColumn := func(x, y catalog.Column) bool {
-		return x.Type == y.Type && x.Nullable == y.Nullable && x.Hidden == y.Hidden && (x.Identity == nil) == (y.Identity == nil) &&
+		return x.Type == y.Type && slices.Equal(x.Members, y.Members) && x.Nullable == y.Nullable && x.Hidden == y.Hidden && (x.Identity == nil) == (y.Identity == nil) &&
 			(y.Computed == nil || x.Computed != nil && *x.Computed == *y.Computed)
 	}
 	sameIndex := func(x, y catalog.Index) bool {

@@ -106,8 +106,8 @@ func Type(declared ast.DataType, collation value.Collation) (value.Type, error) 
 	switch {
 	case declared.Named != nil:
 		return t, sqlerr.UnknownType.New("there is no type '%s'", declared.Named)
-	case t.Kind == value.KindEnum, t.Kind == value.KindJSON:
-		return t, sqlerr.Unsupported.New("the type %s is not supported; use VARCHAR or TEXT", strings.ToUpper(t.Kind.String()))
+	case t.Kind == value.KindJSON:
+		return builtin.JSONType, nil
 	case t.Class() != value.ClassText:
 		return t, nil
 	case declared.Collation == "":
@@ -134,7 +134,13 @@ func (d *draft) column(def *ast.ColumnDef) catalog.Column {
 		Name: def.Name, Type: sqlerr.Must(Type(def.Type, d.Rules.Collation)),
 		Nullable: def.Null != ast.NotNull && def.Identity == nil, Identity: def.Identity,
 		Default: d.source(def.Default), DefaultName: def.DefaultName, OnUpdate: d.source(def.OnUpdate), Comment: def.Comment,
-		Computed: d.source(def.Computed),
+		Computed: d.source(def.Computed), Members: def.Type.Members,
+	}
+	for i, member := range column.Members {
+		if slices.ContainsFunc(column.Members[:i], func(other string) bool { return column.Type.Collation.Compare(member, other) == 0 }) {
+			sqlerr.DuplicateColumn.Raise("column '%s' lists the member '%s' twice", def.Name, member)
+		}
+		column.Type.Length = max(column.Type.Length, int32(utf8.RuneCountInString(member)))
 	}
 	if def.Null == ast.Nullable && !d.mysql() {
 		d.declaredNull = append(d.declaredNull, def.Name)

@@ -45,6 +45,15 @@ func (l *lowerer) statement(node tidb.StmtNode) ast.Statement {
 		return &ast.Savepoint{Name: textLiteral(node.Name)}
 	case *tidb.ReleaseSavepointStmt:
 		return &ast.ReleaseSavepoint{Name: node.Name}
+	case *tidb.UnlockTablesStmt:
+		return &ast.LockTables{}
+	case *tidb.LockTablesStmt:
+		lock := &ast.LockTables{}
+		for _, item := range node.TableLocks {
+			write := item.Type == tidb.TableLockWrite || item.Type == tidb.TableLockWriteLocal
+			lock.Tables = append(lock.Tables, ast.LockedTable{Name: tableName(item.Table), Write: write})
+		}
+		return lock
 	case *tidb.UseStmt:
 		return &ast.Use{Database: node.DBName}
 	case *tidb.SetStmt:

@@ -62,6 +62,7 @@ func (b *binder) bindCondition(e ast.Expr, s *scope) *Expr {
 
 // comparable converts operands to the type in which they are compared.
 func (b *binder) comparable(operands ...*Expr) []*Expr {
+	operands = b.comparedForms(operands)
 	t := sqlerr.Must(b.rules.ComparisonType(argsOf(operands)))
 	converted := make([]*Expr, len(operands))
 	for i, operand := range operands {

@@ -3,6 +3,7 @@ package plan
 import (
 	"unicode/utf8"
 
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
@@ -51,7 +52,7 @@ func (b *binder) bindExpr(e ast.Expr, s *scope) *Expr {
 	case *ast.Tuple:
 		sqlerr.SubqueryColumns.Raise("a list of %d values stands where one value is expected", len(e.Items))
 	case *ast.AssignVariable:
-		sqlerr.Unsupported.Raise("assigning %s inside an expression is not supported; use SET", e.Name)
+		return b.bindAssignment(e, s)
 	}
 	return b.bindCondition(e, s)
 }
@@ -66,6 +67,21 @@ func (b *binder) bindExprs(exprs []ast.Expr, s *scope) []*Expr {
 
 func variableExpr(v *Variable) *Expr { return &Expr{Op: OpVariable, Type: v.Type, Variable: v} }
 
+func (b *binder) bindAssignment(e *ast.AssignVariable, s *scope) *Expr {
+	assigned := b.bindExpr(e.Value, s)
+	variable := sqlerr.Must(b.schema.Assigned(e.Name, assigned.Type))
+	b.assigns = true
+	return call(OpCall, &builtin.Operator{
+		Name: e.Name + " :=", Result: variable.Type, Stability: builtin.Volatile,
+		Build: func(_ *builtin.Env, args []builtin.Expr) builtin.Expr {
+			return func() value.Value {
+				variable.Value = args[0]().Clone()
+				return variable.Value
+			}
+		},
+	}, b.convert(assigned, variable.Type))
+}
+
 func (b *binder) bindCall(e *ast.Call, s *scope) *Expr {
 	switch {
 	case e.Over != nil:
@@ -75,7 +91,7 @@ func (b *binder) bindCall(e *ast.Call, s *scope) *Expr {
 	case e.Distinct || e.OrderBy != nil:
 		sqlerr.Syntax.Raise("%s is not an aggregate, so it takes no DISTINCT or ORDER BY", e.Name)
 	}
-	args := b.bindExprs(e.Args, s)
+	args := positionsFor(e.Name, b.bindExprs(e.Args, s))
 	operator := sqlerr.Must(b.schema.Function(e.Name, argsOf(args)))
 	if operator == nil {
 		operator = sqlerr.Must(b.rules.Function(e.Name, argsOf(args)))
@@ -189,6 +205,11 @@ func (b *binder) bindCast(e *ast.Cast, s *scope) *Expr {
 		sqlerr.UnknownType.Raise("cannot convert to '%s', which is not a built-in type", e.To.Named)
 	}
 	operand, to := b.bindExpr(e.Operand, s), e.To.Type
+	if to.IsNumeric() {
+		operand = asPosition(operand)
+	} else if to.Kind == value.KindJSON {
+		return b.storeIn(operand, &catalog.Column{Type: builtin.JSONType}, "CAST")
+	}
 	if to.Class() == value.ClassText {
 		to.Collation = b.rules.Collation
 		if operand.Type.Class() == value.ClassText && !b.mysql() {
@@ -287,7 +308,7 @@ func (b *binder) bindInsertedValue(e *ast.InsertedValue, s *scope) *Expr {
 		if s.proposed != nil {
 			column := s.proposed.columns[columnOrdinal(s.proposed.Def, e.Column)]
 			b.referenced = append(b.referenced, column)
-			return columnExpr(column)
+			return b.inZone(columnExpr(column), +1)
 		}
 	}
 	sqlerr.Syntax.Raise("VALUES(%s) belongs in ON DUPLICATE KEY UPDATE", e.Column)

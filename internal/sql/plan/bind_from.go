@@ -84,7 +84,7 @@ func (b *binder) bindTableRef(ref *ast.TableRef, context fromContext) fromItem {
 	table := b.useTable(ref, relation)
 	table.Use.Hints |= context.locking
 	leaf := &joinLeaf{table: table, columns: table.columns, statistics: b.schema.Statistics(table.Def)}
-	return fromItem{group: groupOf(leaf), columns: tableColumns(table, name), names: []ast.Name{name}}
+	return fromItem{group: groupOf(leaf), columns: b.tableColumns(table, name), names: []ast.Name{name}}
 }
 
 func refuseHints(ref *ast.TableRef, context fromContext) {
@@ -134,8 +134,12 @@ func indexPositions(def *catalog.Table, names []string) []int {
 	return positions
 }
 
-func tableColumns(table *Table, name ast.Name) []scopeColumn {
-	return namedColumns(outputsOf(table.columns[:len(table.Def.VisibleColumns())]), name)
+func (b *binder) tableColumns(table *Table, name ast.Name) []scopeColumn {
+	columns := namedColumns(outputsOf(table.columns[:len(table.Def.VisibleColumns())]), name)
+	for i := range columns {
+		columns[i].expr = b.inZone(columns[i].expr, +1)
+	}
+	return columns
 }
 
 func namedColumns(outputs []output, table ast.Name) []scopeColumn {

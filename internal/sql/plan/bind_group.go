@@ -73,7 +73,7 @@ func (b *binder) bindAggregate(e *ast.Call, s *scope) *Expr {
 	perRow := s.with(func(s *scope) { s.grouping, s.aliasesFirst, s.windowsAllowed = nil, false, false })
 	call := &AggregateCall{Distinct: e.Distinct}
 	used := b.outerColumns(func() {
-		call.Args = b.bindExprs(e.Args, perRow)
+		call.Args = positionsFor(e.Name, b.bindExprs(e.Args, perRow))
 		call.OrderBy = b.bindOrder(e.OrderBy, nil, perRow)
 	})
 	if slices.ContainsFunc(call.Args, g.usesAggregate) || slices.ContainsFunc(call.Args, g.usesWindow) {

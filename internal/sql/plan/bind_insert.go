@@ -29,7 +29,7 @@ func (b *binder) bindInsert(stmt *ast.Insert) *Insert {
 	switch {
 	case stmt.OnDuplicate != nil:
 		insert.OnDuplicate, insert.Proposed = UpdateDuplicate, b.rowOf(target.Def, "values")
-		s := &scope{columns: tableColumns(target, ast.Name{Database: target.database, Object: target.alias}), proposed: insert.Proposed}
+		s := &scope{columns: b.tableColumns(target, ast.Name{Database: target.database, Object: target.alias}), proposed: insert.Proposed}
 		insert.Upsert = b.bindRewrite(target, stmt.OnDuplicate, s, true)
 	case stmt.Replace:
 		insert.OnDuplicate = ReplaceDuplicate
@@ -91,7 +91,7 @@ func (b *binder) bindInsertValues(insert *Insert, names []string, rows [][]ast.E
 				values.Rows[r][i] = b.bindDefault(def, ordinals[i])
 			} else {
 				checkAssignable(def, ordinals[i])
-				values.Rows[r][i] = b.convertFor(b.bindExpr(e, s), def.Columns[ordinals[i]].Type, builtin.ToColumn, targets[i])
+				values.Rows[r][i] = b.storeIn(b.bindExpr(e, s), &def.Columns[ordinals[i]], targets[i])
 			}
 		}
 	}
@@ -180,7 +180,7 @@ func describeColumn(def *catalog.Table, ordinal int) string {
 }
 
 func (b *binder) toColumn(e *Expr, def *catalog.Table, ordinal int) *Expr {
-	return b.convertFor(e, def.Columns[ordinal].Type, builtin.ToColumn, describeColumn(def, ordinal))
+	return b.storeIn(e, &def.Columns[ordinal], describeColumn(def, ordinal))
 }
 
 func (b *binder) bindDefault(def *catalog.Table, ordinal int) *Expr {
@@ -238,10 +238,10 @@ func (b *binder) bindCopy(from, to *catalog.Table, sources []int) *Insert {
 		switch {
 		case column.Computed != nil:
 			continue
-		case source >= 0 && from.Columns[source].Type == column.Type:
+		case source >= 0 && from.Columns[source].Type == column.Type && column.Members == nil:
 			e = columnExpr(old.columns[source])
 		case source >= 0:
-			e = b.toColumn(columnExpr(old.columns[source]), to, ordinal)
+			e = b.toColumn(b.inZone(columnExpr(old.columns[source]), +1), to, ordinal)
 		case column.Identity != nil:
 			continue
 		case !b.mysql() && column.Nullable:

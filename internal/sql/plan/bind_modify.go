@@ -115,7 +115,7 @@ func findTarget(target *ast.TableRef, from ast.Source) *ast.TableRef {
 
 // assignedTable returns the table that MySQL's multiple-table UPDATE changes.
 func (b *binder) assignedTable(set []ast.Assignment, from ast.Source, s *scope) *ast.TableRef {
-	first := b.resolveColumn(set[0].Column, s)
+	first := b.resolveColumn(set[0].Column, s).unshifted()
 	for _, ref := range tableRefs(from) {
 		if first.Op == OpColumn && first.Column.Table != nil && b.tableOf[ref] == first.Column.Table {
 			return ref
@@ -159,8 +159,8 @@ func (b *binder) bindRewrite(target *Table, set []ast.Assignment, s *scope, sequ
 			rewrite.Variables = append(rewrite.Variables, b.assignment(item.Variable, columnExpr(result)))
 		}
 		for i := range original {
-			if sequential && original[i].expr.Column == target.columns[ordinal] {
-				s.columns[i].expr = columnExpr(result)
+			if sequential && original[i].expr.unshifted().Column == target.columns[ordinal] {
+				s.columns[i].expr = b.inZone(columnExpr(result), +1)
 			}
 		}
 	}
@@ -182,7 +182,7 @@ func (b *binder) assignedOrdinal(ref *ast.ColumnRef, target *Table, columns []sc
 	if ref.Table.Object == "" && !b.mysql() {
 		return columnOrdinal(target.Def, ref.Column)
 	}
-	e := b.resolveColumn(ref, &scope{columns: columns})
+	e := b.resolveColumn(ref, &scope{columns: columns}).unshifted()
 	if e.Op != OpColumn || e.Column.Table != target {
 		sqlerr.Unsupported.Raise("column '%s' is not in '%s'; an UPDATE that changes several tables is not supported", ref.Column, target.alias)
 	}
@@ -197,7 +197,7 @@ func (b *binder) bindOutput(clauses []ast.Output, out *Output, from *scope) *Out
 	s := &scope{columns: slices.Clone(from.columns)}
 	for _, version := range []*Table{out.Inserted, out.Deleted} {
 		if version != nil {
-			s.columns = append(s.columns, tableColumns(version, ast.Name{Object: version.alias})...)
+			s.columns = append(s.columns, b.tableColumns(version, ast.Name{Object: version.alias})...)
 		}
 	}
 	for _, clause := range clauses {

@@ -165,6 +165,9 @@ func (b *binder) bindOrder(order []ast.Order, outputs []output, s *scope) []Sort
 		} else {
 			keys[i].Expr = b.bindExpr(item.Expr, s)
 		}
+		if b.mysql() {
+			keys[i].Expr = asPosition(keys[i].Expr)
+		}
 	}
 	return keys
 }

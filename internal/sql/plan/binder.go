@@ -27,9 +27,9 @@ type binder struct {
 
 	tables []*Table
 	// tableOf gives the stored table that a name in FROM turned out to be.
-	tableOf       map[*ast.TableRef]*Table
-	callsUserCode bool
-	shape         *result.Shape
+	tableOf                map[*ast.TableRef]*Table
+	callsUserCode, assigns bool
+	shape                  *result.Shape
 	// columnCount is the serial of the next column.
 	columnCount int
 	// referenced logs every column that a name has resolved to.

@@ -28,6 +28,8 @@ type Schema interface {
 	// TableFunction resolves a table-valued function.
 	TableFunction(name ast.Name) (*Generator, error)
 	Variable(name string) (*Variable, error)
+	// Assigned returns the user variable that an expression sets to values of a type.
+	Assigned(name string, t value.Type) (*Variable, error)
 	Parameter(position int) (*Variable, error)
 	SystemVariable(*ast.SystemVariable) (*builtin.Operator, error)
 	// Function resolves a function of the connection or the catalog. It returns nil

@@ -22,6 +22,8 @@ type Plan struct {
 	Shape *result.Shape
 	// CallsUserCode says that a function which the user wrote may read further tables.
 	CallsUserCode bool
+	// Assigns says that the statement sets variables.
+	Assigns bool
 }
 
 // WrittenDatabases returns the databases whose tables the statement changes.
@@ -201,7 +203,7 @@ func build(rules builtin.Rules, schema Schema, bind func(*binder) Root) (_ *Plan
 	defer sqlerr.Catch(&err)
 	b := &binder{rules: rules, schema: schema, tableOf: map[*ast.TableRef]*Table{}}
 	root := bind(b)
-	return &Plan{Root: root, Tables: b.tables, Shape: b.shape, CallsUserCode: b.callsUserCode}, nil
+	return &Plan{Root: root, Tables: b.tables, Shape: b.shape, CallsUserCode: b.callsUserCode, Assigns: b.assigns}, nil
 }
 
 func (b *binder) bindSelectStatement(stmt *ast.SelectStatement) Root {
@@ -223,6 +225,7 @@ func (b *binder) bindSelectStatement(stmt *ast.SelectStatement) Root {
 
 func (b *binder) assignment(name string, e *Expr) Assignment {
 	variable := sqlerr.Must(b.schema.Variable(name))
+	b.assigns = true
 	return Assignment{variable, b.convertFor(e, variable.Type, builtin.ToVariable, "variable "+name)}
 }
 

@@ -42,7 +42,7 @@ func (b *binder) bindWindowCall(e *ast.Call, s *scope) *Expr {
 	g, inner := s.grouping, s.with(func(s *scope) { s.windowsAllowed, s.aliases = false, nil })
 	window := &Window{PartitionBy: b.bindExprs(e.Over.PartitionBy, inner)}
 	for _, item := range e.Over.OrderBy {
-		window.OrderBy = append(window.OrderBy, SortKey{b.bindExpr(item.Expr, inner), item.Descending})
+		window.OrderBy = append(window.OrderBy, SortKey{asPosition(b.bindExpr(item.Expr, inner)), item.Descending})
 	}
 	call := &WindowCall{Name: e.Name, Args: b.bindExprs(e.Args, inner), Frame: untilLastPeer}
 	if frame := e.Over.Frame; frame != nil {
