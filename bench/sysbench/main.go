@@ -21,6 +21,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/hybridsql/hybridsql/bench/internal/servers"
 )
 
 var (
@@ -45,7 +47,7 @@ func main() {
 // target is one kind of table. Its name is also its database's.
 type target struct {
 	name, engine string
-	server       *server
+	server       *servers.Server
 }
 
 func compare(ctx context.Context) error {
@@ -57,27 +59,27 @@ func compare(ctx context.Context) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	ours, err := startHybridSQL(ctx, dir)
+	ours, err := servers.StartHybridSQL(ctx, dir)
 	if err != nil {
 		return err
 	}
-	defer ours.stop()
-	peer, err := startMariaDB(ctx, dir)
+	defer ours.Stop()
+	peer, err := servers.StartMariaDB(ctx, dir)
 	if err != nil {
 		return err
 	}
-	defer peer.stop()
+	defer peer.Stop()
 
 	targets := []target{{"memory", "memory_optimized", ours}, {"disk", "innodb", ours}, {"innodb", "innodb", peer}}
 	for _, t := range targets {
-		if _, err := t.server.db.ExecContext(ctx, "CREATE DATABASE `"+t.name+"`"); err != nil {
+		if _, err := t.server.DB.ExecContext(ctx, "CREATE DATABASE `"+t.name+"`"); err != nil {
 			return err
 		}
 		if _, err := t.sysbench(ctx, "oltp_read_write", "prepare"); err != nil {
 			return err
 		}
 	}
-	fmt.Printf("%s against %s: %d rows, %d threads, %d runs of %v\n\n", ours.version, peer.version, *rows, *threads, *rounds, *duration)
+	fmt.Printf("%s against %s: %d rows, %d threads, %d runs of %v\n\n", ours.Version, peer.Version, *rows, *threads, *rounds, *duration)
 	fmt.Println("| Transactions per second: median (least-most) | Memory tables | Disk tables | InnoDB | Memory / InnoDB | Disk / InnoDB |")
 	fmt.Println("|---|---|---|---|---|---|")
 	for workload := range strings.SplitSeq(*workloads, ",") {
@@ -99,8 +101,8 @@ func compare(ctx context.Context) error {
 }
 
 func (t target) sysbench(ctx context.Context, args ...string) ([]byte, error) {
-	return run(exec.CommandContext(ctx, "sysbench", append([]string{
-		"--db-driver=mysql", "--mysql-host=" + loopback, "--mysql-port=" + t.server.port, "--mysql-user=root", "--mysql-password=" + password,
+	return servers.Run(exec.CommandContext(ctx, "sysbench", append([]string{
+		"--db-driver=mysql", "--mysql-host=" + servers.Loopback, "--mysql-port=" + t.server.Port, "--mysql-user=root", "--mysql-password=" + servers.Password,
 		"--mysql-db=" + t.name, "--mysql-storage-engine=" + t.engine, "--rand-type=uniform", fmt.Sprint("--table-size=", *rows),
 	}, args...)...))
 }

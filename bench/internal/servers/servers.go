@@ -1,4 +1,6 @@
-package main
+// Package servers starts hybridsql and MariaDB on loopback for benchmarks. Each flushes
+// its log at every commit, and has room to cache all the data.
+package servers
 
 import (
 	"context"
@@ -18,42 +20,45 @@ import (
 	"github.com/hybridsql/hybridsql/internal/product"
 )
 
-const loopback = "127.0.0.1"
+// Loopback is the address that both listen on.
+const Loopback = "127.0.0.1"
 
-// password is root's on both servers.
-var password = rand.Text()
+// Password is root's on both servers.
+var Password = rand.Text()
 
-// server is a running process that speaks the MySQL protocol.
-type server struct {
-	port, version string
-	db            *sql.DB
+// Server is a running process that speaks the MySQL protocol.
+type Server struct {
+	Port, Version string
+	DB            *sql.DB
 	process       *os.Process
 	exited        chan struct{}
 }
 
-func startHybridSQL(ctx context.Context, dir string) (*server, error) {
+// StartHybridSQL builds the server and runs it with its files in dir.
+func StartHybridSQL(ctx context.Context, dir string) (*Server, error) {
 	binary := filepath.Join(dir, product.Name)
-	if _, err := run(exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/hybridsql/hybridsql/cmd/hybridsql")); err != nil {
+	if _, err := Run(exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/hybridsql/hybridsql/cmd/hybridsql")); err != nil {
 		return nil, err
 	}
 	return start(ctx, binary+".log", func(port string) *exec.Cmd {
-		cmd := exec.Command(binary, "serve", "--data", binary+"-data", "--mysql", net.JoinHostPort(loopback, port), "--tds", "off")
-		cmd.Env = append(os.Environ(), product.PasswordVariable+"="+password)
+		cmd := exec.Command(binary, "serve", "--data", binary+"-data", "--mysql", net.JoinHostPort(Loopback, port), "--tds", "off")
+		cmd.Env = append(os.Environ(), product.PasswordVariable+"="+Password)
 		return cmd
 	})
 }
 
-func startMariaDB(ctx context.Context, dir string) (*server, error) {
+// StartMariaDB runs the installed MariaDB with its files in dir.
+func StartMariaDB(ctx context.Context, dir string) (*Server, error) {
 	account, err := user.Current()
 	if err != nil {
 		return nil, err
 	}
 	base := filepath.Join(dir, "mariadb")
 	common := []string{"--no-defaults", "--datadir=" + base + "-data", "--user=" + account.Username}
-	if _, err := run(exec.CommandContext(ctx, "mariadb-install-db", append(common, "--skip-test-db")...)); err != nil {
+	if _, err := Run(exec.CommandContext(ctx, "mariadb-install-db", append(common, "--skip-test-db")...)); err != nil {
 		return nil, err
 	}
-	grant := fmt.Sprintf("GRANT ALL ON *.* TO root@'%s' IDENTIFIED BY '%s';\n", loopback, password)
+	grant := fmt.Sprintf("GRANT ALL ON *.* TO root@'%s' IDENTIFIED BY '%s';\n", Loopback, Password)
 	if err := os.WriteFile(base+".sql", []byte(grant), 0o600); err != nil {
 		return nil, err
 	}
@@ -63,23 +68,23 @@ func startMariaDB(ctx context.Context, dir string) (*server, error) {
 	}
 	return start(ctx, base+".log", func(port string) *exec.Cmd {
 		return exec.Command(binary, append(common,
-			"--bind-address="+loopback, "--port="+port, "--socket="+base+".sock", "--skip-name-resolve", "--init-file="+base+".sql",
+			"--bind-address="+Loopback, "--port="+port, "--socket="+base+".sock", "--skip-name-resolve", "--init-file="+base+".sql",
 			"--innodb-buffer-pool-size=1G", "--innodb-log-file-size=1G", "--innodb-flush-log-at-trx-commit=1", "--skip-log-bin",
-			fmt.Sprint("--max-connections=", *threads+100))...)
+			"--max-connections=2000")...)
 	})
 }
 
 // start runs a server on a free port and waits until it answers.
-func start(ctx context.Context, logPath string, command func(port string) *exec.Cmd) (*server, error) {
-	listener, err := net.Listen("tcp", loopback+":0")
+func start(ctx context.Context, logPath string, command func(port string) *exec.Cmd) (*Server, error) {
+	listener, err := net.Listen("tcp", Loopback+":0")
 	if err != nil {
 		return nil, err
 	}
-	s := &server{port: fmt.Sprint(listener.Addr().(*net.TCPAddr).Port), exited: make(chan struct{})}
+	s := &Server{Port: fmt.Sprint(listener.Addr().(*net.TCPAddr).Port), exited: make(chan struct{})}
 	if err := listener.Close(); err != nil {
 		return nil, err
 	}
-	if s.db, err = sql.Open("mysql", fmt.Sprintf("root:%s@tcp(%s)/", password, listener.Addr())); err != nil {
+	if s.DB, err = sql.Open("mysql", fmt.Sprintf("root:%s@tcp(%s)/", Password, listener.Addr())); err != nil {
 		return nil, err
 	}
 	log, err := os.Create(logPath)
@@ -87,7 +92,7 @@ func start(ctx context.Context, logPath string, command func(port string) *exec.
 		return nil, err
 	}
 	defer log.Close()
-	cmd := command(s.port)
+	cmd := command(s.Port)
 	cmd.Stdout, cmd.Stderr = log, log
 	if err := cmd.Start(); err != nil {
 		return nil, err
@@ -100,7 +105,7 @@ func start(ctx context.Context, logPath string, command func(port string) *exec.
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for {
-		if err = s.db.QueryRowContext(ctx, "SELECT VERSION()").Scan(&s.version); err == nil {
+		if err = s.DB.QueryRowContext(ctx, "SELECT VERSION()").Scan(&s.Version); err == nil {
 			return s, nil
 		}
 		select {
@@ -109,19 +114,21 @@ func start(ctx context.Context, logPath string, command func(port string) *exec.
 		case <-s.exited:
 		case <-ctx.Done():
 		}
-		s.stop()
+		s.Stop()
 		output, _ := os.ReadFile(logPath)
 		return nil, fmt.Errorf("%s did not start: %w\n%s", cmd.Path, err, output)
 	}
 }
 
-func (s *server) stop() {
-	_ = s.db.Close()
+// Stop shuts the server down.
+func (s *Server) Stop() {
+	_ = s.DB.Close()
 	_ = s.process.Signal(syscall.SIGTERM) // which fails if it has exited already
 	<-s.exited
 }
 
-func run(cmd *exec.Cmd) ([]byte, error) {
+// Run returns a command's output, which it also puts in any error.
+func Run(cmd *exec.Cmd) ([]byte, error) {
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w\n%s", cmd.Args[0], err, output)
