@@ -94,7 +94,7 @@ func (p *parser) declare() ast.Statement {
 
 func (p *parser) ifElse() ast.Statement {
 	stmt := &ast.If{Condition: p.condition(), Then: p.statement()}
-	if p.accept("ELSE") || p.accept(";", "ELSE") {
+	if p.skipSemicolons(); p.accept("ELSE") {
 		stmt.Else = p.statement()
 	}
 	return stmt

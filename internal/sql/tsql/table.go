@@ -156,6 +156,10 @@ func (p *parser) columnConstraint(def *ast.TableDef, column *ast.ColumnDef) bool
 	}
 	if name := p.constraintName(); column.Default == "" && p.accept("DEFAULT") {
 		column.Default, column.DefaultName = p.storedText(p.value), name
+		// Existing rows take a new column's default exactly if it is NOT NULL.
+		if column.Null != ast.NotNull {
+			p.refuse("WITH VALUES on a column that allows NULL", "WITH", "VALUES")
+		}
 		p.accept("WITH", "VALUES")
 	} else {
 		p.constraint(def, name, column.Name)
