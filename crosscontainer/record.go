@@ -3,6 +3,7 @@ package crosscontainer
 import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/redo"
+	"sync"
 )
 
 // maxIdleRecord bounds what a connection keeps after a large transaction.
@@ -16,8 +17,28 @@ type record struct {
 	omit map[catalog.ID]bool
 }
 
+// largeRecords lends the buffers that are too large for a connection to keep, since
+// touching fresh memory costs more than filling it.
+var largeRecords = sync.Pool{New: func() any { return new(redo.Record) }}
+
+func (r *record) grow(by int) {
+	want := 2 * (len(r.bytes) + by)
+	if want > maxIdleRecord {
+		if spare := *largeRecords.Get().(*redo.Record); cap(spare) >= want {
+			r.bytes = append(spare[:0], r.bytes...)
+			return
+		}
+	}
+	r.bytes = append(make(redo.Record, 0, want), r.bytes...)
+}
+
 func (r *record) reset() {
-	if r.bytes == nil || cap(r.bytes) > maxIdleRecord {
+	if cap(r.bytes) > maxIdleRecord {
+		large := r.bytes
+		largeRecords.Put(&large)
+		r.bytes = nil
+	}
+	if r.bytes == nil {
 		r.bytes = make([]byte, redo.HeaderSize, 512)
 	}
 	r.bytes = r.bytes[:redo.HeaderSize]
@@ -27,6 +48,10 @@ func (r *record) isEmpty() bool { return len(r.bytes) == redo.HeaderSize }
 
 func (r *record) add(kind redo.Kind, id catalog.ID, number uint64, data []byte) {
 	if r.omit == nil || kind < redo.MemoryInsert || !r.omit[id] {
+		const entryOverhead = 32
+		if size := len(data) + entryOverhead; size > cap(r.bytes)-len(r.bytes) {
+			r.grow(size)
+		}
 		r.bytes = r.bytes.Add(redo.Entry{Kind: kind, ID: id, Number: number, Data: data})
 	}
 }
