@@ -1,9 +1,10 @@
 package crosscontainer
 
 import (
+	"sync"
+
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/redo"
-	"sync"
 )
 
 // maxIdleRecord bounds what a connection keeps after a large transaction.
