@@ -46,7 +46,9 @@ type collector struct {
 	pressed        atomic.Bool
 	cycles         cycles
 	rounds, sweeps atomic.Int64
-	peakBytes      int64 // in slabs, since Go's heap was last shrunk
+
+	peakBytes, leastBytes int64           // in slabs, since Go's heap was last shrunk
+	lastSeen              clock.Timestamp // the clock at the last look
 }
 
 func (c *collector) start(s *Store) {
@@ -166,14 +168,17 @@ func (c *collector) run() {
 	}
 }
 
-// maybeShrinkGoHeap follows a mass delete. Its write set, work items and Bw-tree
-// pages are garbage on Go's heap, which an idle process would keep for minutes.
+// maybeShrinkGoHeap follows a mass delete or a large load. Their write sets, work
+// items, log records and Bw-tree pages are garbage on Go's heap, which an idle process
+// would keep for minutes.
 func (c *collector) maybeShrinkGoHeap(busy bool) {
 	const worthwhile = 64 << 20
-	lent := c.store.pool.Lent()
-	c.peakBytes = max(c.peakBytes, lent)
-	if !busy && c.peakBytes-lent > max(lent, worthwhile) {
-		c.peakBytes = lent
+	lent, now := c.store.pool.Lent(), c.store.clock.Now()
+	c.peakBytes, c.leastBytes = max(c.peakBytes, lent), min(c.leastBytes, lent)
+	fell := c.peakBytes-lent > max(lent, worthwhile)
+	rose := lent-c.leastBytes > max(c.leastBytes/4, worthwhile) && now == c.lastSeen
+	if c.lastSeen = now; !busy && (fell || rose) {
+		c.peakBytes, c.leastBytes = lent, lent
 		runtime.GC() // a sync.Pool lets go only at the second collection
 		debug.FreeOSMemory()
 	}

@@ -133,6 +133,7 @@ type assembler struct {
 	// within long records, which are passed over.
 	midStream bool
 	partial   map[uint64][]byte // by record number
+	spare     []byte            // the buffer of the last long record, for the next
 }
 
 // feed hands over the records that end in a segment, from a position on.
@@ -166,14 +167,15 @@ func (a *assembler) add(c chunk) (record []byte, complete bool) {
 	if a.partial == nil {
 		a.partial = map[uint64][]byte{}
 	}
-	if c.kind != firstChunk { // otherwise any with this number was cut short by a crash
-		record = a.partial[c.record]
+	if record = a.partial[c.record]; c.kind == firstChunk {
+		record, a.spare = a.spare[:0], nil // any with this number was cut short by a crash
 	}
 	if len(record)+len(c.data) > cap(record) {
 		record = slices.Grow(record, len(record)+len(c.data))
 	}
 	if record = append(record, c.data...); c.kind == lastChunk {
 		delete(a.partial, c.record)
+		a.spare = record
 		return record, true
 	}
 	a.partial[c.record] = record

@@ -109,7 +109,8 @@ func BenchmarkResidentMemory(b *testing.B) {
 		if err != nil {
 			b.Skip("this needs Linux's /proc")
 		}
-		return must(strconv.ParseFloat(strings.Fields(string(statm))[1], 64)) * float64(os.Getpagesize())
+		pages := func(field int) float64 { return must(strconv.ParseFloat(strings.Fields(string(statm))[field], 64)) }
+		return (pages(1) - pages(2)) * float64(os.Getpagesize()) // without the program's own mapped files
 	}
 	for b.Loop() {
 		s, c := openSysbench(b, b.TempDir())
@@ -117,12 +118,10 @@ func BenchmarkResidentMemory(b *testing.B) {
 		empty := resident()
 		c.load(rows)
 		c.Must("CHECKPOINT")
-		time.Sleep(3 * time.Second)
+		time.Sleep(4 * time.Second)
 		b.ReportMetric(float64(c.number("SELECT memory_allocated_for_table_kb + memory_allocated_for_indexes_kb FROM sys.dm_db_xtp_table_memory_stats"))*1024/rows, "allocated-B/row")
-		b.ReportMetric((resident()-empty)/rows, "resident-B/row")
-		debug.FreeOSMemory()
 		full := resident()
-		b.ReportMetric((full-empty)/rows, "trimmed-resident-B/row")
+		b.ReportMetric((full-empty)/rows, "resident-B/row")
 
 		c.Must("DELETE t")
 		back := func() float64 { return 100 * (full - resident()) / (full - empty) }

@@ -120,3 +120,12 @@ func TestTransactionThatHoldsBackCollectionIsNamed(t *testing.T) {
 	})
 	eventually(t, "a cycle is listed", func() bool { return c.number("SELECT COUNT(*) FROM sys.dm_db_xtp_gc_cycle_stats") > 0 })
 }
+
+func TestRestoreThatDoesNotFitLeavesTheTarget(t *testing.T) {
+	_, c := openShop(t, limitedTo(t, 4<<20))
+	c.run(fill(0, 2500, 1000) + " GO BACKUP DATABASE shop TO DISK = 'a' GO DELETE m WHERE n = 0")
+	c.refuses("RESTORE DATABASE shop FROM DISK = 'a' WITH REPLACE", 701, "--memory-limit")
+	c.expect("SELECT name, (SELECT COUNT(*) FROM m) FROM sys.databases ORDER BY 1", "master | 2499\nshop | 2499")
+	c.run("DELETE m GO RESTORE DATABASE shop FROM DISK = 'a' WITH REPLACE")
+	c.expect("SELECT COUNT(*) FROM m", "2500")
+}

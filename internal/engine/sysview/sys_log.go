@@ -125,9 +125,10 @@ func memoryLogParts(entries []logPart) []logPart {
 // describeRecord returns the commit timestamp.
 func describeRecord(r *row, p logPart) int64 {
 	operation := "LOP_HK"
-	if p.kind == redo.DiskDelete {
+	switch p.kind {
+	case redo.DiskDelete:
 		operation = "LOP_DELETE_ROWS"
-	} else if p.kind == redo.DiskPut {
+	case redo.DiskPut:
 		operation = pick(p.isUpdate, "LOP_MODIFY_ROW", "LOP_INSERT_ROWS")
 	}
 	if p.record == nil {
