@@ -323,3 +323,26 @@ func TestCheckFindsDamage(t *testing.T) {
 		})
 	}
 }
+
+// An insert links its version and then looks behind it. In between, the rival that it
+// would have found may replace its own version by one in front.
+func TestKeyRaceIsSeenWhenTheRivalUpdatesItsInsert(t *testing.T) {
+	forEachKind(t, func(t *testing.T, hash bool) {
+		f := newFixture(t, pairs(hash))
+		first, second := f.connect().begin(access.Snapshot), f.connect().begin(access.Snapshot)
+		f.must(first.insert(1, 10))
+
+		ix := &f.table.indexes[0]
+		v, err := f.table.format.New(f.table.rows, pair(1, 20), second.id, 0)
+		f.must(err)
+		f.must(ix.add(v, 0, &second.scratch))
+		f.must(first.update(1, 11))
+		if second.findRival(ix, v) != 0 {
+			t.Fatal("an uncommitted row counted as a duplicate")
+		}
+		second.record(write{in: second.tally, created: v})
+
+		f.must(first.commit())
+		f.want(second.commit(), sqlerr.SerializableValidation)
+	})
+}

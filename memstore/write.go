@@ -99,7 +99,9 @@ func (t *Txn) create(in *tally, row []byte, prior version.Handle, position int) 
 			twin = 0
 		}
 		err = ix.add(v, twin, &t.scratch)
-		if err == nil && twin == 0 && ix.constrains(row) {
+		// A twin of t's own is about to be discarded, so a rival that is in front of it
+		// may never find it.
+		if err == nil && (twin == 0 || twin.Begin().Load() == t.id) && ix.constrains(row) {
 			if rival = t.findRival(ix, v); rival != 0 {
 				err = table.Def().DuplicateKeyError(i, row)
 			}
