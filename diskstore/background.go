@@ -128,6 +128,11 @@ func (s *Store) Sync() error {
 				c.decided.Wait()
 			}
 		}
+		// One that the log failed has been undone, yet its record may turn up at the next
+		// start. It must not then be taken for one that the files have.
+		if err := s.failOn(s.options.FlushLog()); err != nil {
+			return err
+		}
 		if err := s.writeOut(); err != nil {
 			return err
 		}

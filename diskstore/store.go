@@ -53,7 +53,8 @@ type Options struct {
 	FS     vfs.FS
 	Clock  *clock.Clock
 	Logger *slog.Logger
-	// FlushLog makes every commit published so far durable.
+	// FlushLog makes every commit published so far durable. It fails for good once any
+	// flush has.
 	FlushLog func() error
 }
 

@@ -86,6 +86,9 @@ type fixture struct {
 
 func newFixture(t *testing.T, flushLog func() error) *fixture {
 	f := new(fixture)
+	if flushLog == nil {
+		flushLog = func() error { return nil }
+	}
 	f.Store = must(Open(Options{Clock: &f.clock, Logger: slog.New(slog.DiscardHandler), FlushLog: flushLog}))
 	f.table = f.CreateTable(testDef)
 	f.clock.Tick()
