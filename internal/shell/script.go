@@ -7,6 +7,7 @@ import (
 	"os"
 	"regexp"
 	"strconv"
+	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/textfile"
@@ -104,8 +105,19 @@ func (s *shell) explain(r request, err error) (line int, text string) {
 	if e.Procedure != "" {
 		line, text = 1, fmt.Sprintf("%s (in %s, on line %d of its definition)", text, e.Procedure, e.Line)
 	}
-	if e.MySQL == sqlerr.Syntax.MySQL && s.options.Dialect == "" && s.client.Dialect() == value.TSQL {
-		text += " (read as T-SQL; for MySQL's syntax, give --dialect mysql)"
+	if e.MySQL == sqlerr.Syntax.MySQL {
+		text += s.syntaxHint(text)
 	}
 	return r.line + max(line, 1) - 1, fmt.Sprintf("error %d: %s", number, printable(text))
+}
+
+// syntaxHint names a cause of a syntax error that the user cannot see in the text.
+func (s *shell) syntaxHint(message string) string {
+	switch {
+	case strings.ContainsRune(message, '\u00a0'):
+		return " (the text has no-break spaces, U+00A0, which MySQL reads as letters)"
+	case s.options.Dialect == "" && s.client.Dialect() == value.TSQL:
+		return " (read as T-SQL; for MySQL's syntax, give --dialect mysql)"
+	}
+	return ""
 }

@@ -79,6 +79,7 @@ func TestErrorsNameFileAndLine(t *testing.T) {
 	sql("--dialect", "mysql", "-e", "SELECT 1;\nSELECT 1,\n2 3;").fails("-e:3: error 1064")
 	sql("-e", "SELECT 1\n/* unfinished\nGO\nSELECT 2").fails("-e:2: this /* comment is never closed")
 	sql("-e", "SELECT `a` FROM t").fails("--dialect mysql")
+	sql("--dialect", "mysql", "-e", "SELECT\u00a01").fails("no-break spaces")
 	sql("missing.sql").fails("missing.sql")
 	sql("--database", "nowhere", "-e", "").fails("nowhere")
 	sql("--format", "xml").fails("--format takes table, csv or json")
