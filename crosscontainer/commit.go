@@ -66,6 +66,7 @@ func (t *Txn) commitReads() error {
 func (t *Txn) commitWrites(durable bool) error {
 	began := nanotime()
 	t.record.reset()
+	defer t.record.reset()
 	t.recordSequences()
 	t.committing.Add(1)
 	defer t.committing.Add(1)
@@ -79,6 +80,9 @@ func (t *Txn) commitWrites(durable bool) error {
 	for _, u := range t.entered {
 		if u.writes {
 			written++
+			if w := u.table.watch.Load(); w != nil {
+				w.observe(t.record.bytes)
+			}
 		}
 	}
 	share := (nanotime() - began) / int64(max(written, 1))
@@ -118,7 +122,6 @@ func (t *Txn) logCommit(durable bool) (ts clock.Timestamp, err error) {
 		return 0, notCommitted(err)
 	}
 	t.memory.Logged()
-	t.record.reset()
 	for _, mark := range t.marks {
 		raise(&mark.sequence.logged, mark.count)
 	}

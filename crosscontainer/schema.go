@@ -21,9 +21,10 @@ type schema struct {
 
 // table is what lasts through a table's rebuilds and moves.
 type table struct {
-	// Every transaction reads these two, and only DDL writes them.
+	// Every transaction reads these, and only DDL writes them.
 	storage atomic.Pointer[storage] // nil once dropped
 	closure atomic.Pointer[closure] // nil while the gate is open
+	watch   atomic.Pointer[Watch]
 	_       [64]byte
 
 	sequences [sequenceKinds]Sequence
@@ -110,13 +111,11 @@ func (c *Coordinator) install(next *schema, ts clock.Timestamp) {
 	for id, t := range next.tables {
 		def := next.catalog.Table(id)
 		st := next.storages[def.StorageID]
-		if previous.storages[def.StorageID] == nil {
-			st.createdAt = ts
-		}
 		if st.memory != nil {
 			st.memory.Rename(def)
 		}
-		if t.storage.Load() != st {
+		if t.storage.Load() != st { // it is new, or was another table's
+			st.createdAt = ts
 			t.replaceStorage(st)
 		}
 	}

@@ -69,6 +69,10 @@ type Txn struct {
 	marks     []sequenceMark
 }
 
+// NoSession is the session of the server's own transactions, whose work is not counted
+// in a table's [Usage].
+const NoSession = 0
+
 // NewTxn returns the Txn for a connection, at READ COMMITTED and with no lock
 // timeout. sessionID is how other connections' errors and [Coordinator.Locks]
 // refer to it.

@@ -42,6 +42,9 @@ func (c *usageCounters) addTo(total *Usage) {
 
 // report adds usage, and what the containers have counted, to the user's totals.
 func (u *user) report(usage Usage) {
+	if u.session == NoSession {
+		return
+	}
 	usage.Counts, u.counts = u.counts, access.Counts{}
 	for i, field := range usage.fields() {
 		if *field != 0 {

@@ -130,6 +130,9 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 		return plan.Relation{}, err
 	}
 	relation := plan.Relation{Database: n.catalog.Database(place.Database).Name, Schema: place.Schema, Table: n.catalog.TableNamed(place)}
+	if relation.Table != nil && relation.Table.IsShadow() {
+		relation.Table = nil
+	}
 	if module := n.catalog.ModuleNamed(place); module != nil && module.Kind == catalog.View {
 		def, inner := n.session.routines.parsed(n.catalog, module).(*ast.CreateView), n.within(module)
 		relation.View = &plan.View{Query: def.Query, Columns: def.Columns, Rules: inner.rules(), Schema: inner}

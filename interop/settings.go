@@ -29,12 +29,13 @@ type settings struct {
 	conflictRetries                   int
 	memoryLimit                       int64
 
-	storage   ast.Storage
-	charset   string
-	collation value.Collation
-	sqlMode   string
-	zoneName  string
-	zone      *time.Location
+	storage     ast.Storage
+	charset     string
+	collation   value.Collation
+	keepMovedAs string
+	sqlMode     string
+	zoneName    string
+	zone        *time.Location
 
 	dateFirst  int
 	dateFormat string
@@ -280,6 +281,10 @@ func (s *Session) Variables(global bool) iter.Seq2[string, string] {
 		}
 	}
 }
+
+// KeepMovedAs is the name under which to keep the old rows of a table that the session
+// moves, or empty to drop them.
+func (s *Session) KeepMovedAs() string { return s.settings.keepMovedAs }
 
 // Configure changes a setting, as a protocol must for what a client says at login.
 func (s *Session) Configure(name, text string) error {

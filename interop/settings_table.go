@@ -21,6 +21,13 @@ var allSettings = func() map[string]setting {
 			map[string]value.Dialect{"mysql": value.MySQL, "tsql": value.TSQL}),
 		"conflict_retries": number(0, 1000,
 			func(s *settings) int64 { return int64(s.conflictRetries) }, func(s *settings, n int64) { s.conflictRetries = int(n) }),
+		"keep_moved_table_as": {
+			get: func(s *settings) string { return s.keepMovedAs },
+			set: func(s *settings, text string) string {
+				s.keepMovedAs = text
+				return ""
+			},
+		},
 		"query_memory_limit": number(1<<10, math.MaxInt64,
 			func(s *settings) int64 { return s.memoryLimit }, func(s *settings, n int64) { s.memoryLimit = n }),
 	}

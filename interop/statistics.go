@@ -66,7 +66,7 @@ type tableSize struct {
 // sample estimates, in a transaction of its own, how many rows share a value of each
 // index's leading columns.
 func sample(coordinator *crosscontainer.Coordinator, def *catalog.Table) (rowsPerKey [][]float64, err error) {
-	txn := coordinator.NewTxn(0)
+	txn := coordinator.NewTxn(crosscontainer.NoSession)
 	defer txn.Close()
 	txn.Settings.LockTimeout = 0
 	txn.Begin(crosscontainer.ConsistentSnapshot)

@@ -127,6 +127,15 @@ func (t *Table) Clone() *Table {
 	return &clone
 }
 
+// ShadowName returns a name for the copy that an online move fills. No statement can
+// create such a name.
+func (t *Table) ShadowName() string { return shadowPrefix + t.Name }
+
+// IsShadow reports whether t is such a copy, which users never see.
+func (t *Table) IsShadow() bool { return strings.HasPrefix(t.Name, shadowPrefix) }
+
+const shadowPrefix = "\x00"
+
 // Durable reports whether the table's rows survive a restart.
 func (t *Table) Durable() bool { return !t.SchemaOnly }
 

@@ -206,12 +206,16 @@ func (b *Builder) changeCatalog(encoded []byte) error {
 	}
 	before, after := b.now.Catalog, b.now.Catalog.Apply(changes)
 	b.now.Catalog, b.tables = after, TablesOf(after)
+	// Storage can pass from one table to another, as it does when an online move ends.
+	kept := map[catalog.ID]bool{}
+	for _, def := range after.Tables() {
+		kept[def.StorageID] = true
+	}
 	for _, old := range before.Tables() {
-		def := after.Table(old.ID)
-		if def == nil {
+		if after.Table(old.ID) == nil {
 			delete(b.now.Sequences, old.ID)
 		}
-		if def == nil || def.StorageID != old.StorageID {
+		if !kept[old.StorageID] {
 			delete(b.now.DiskSizes, old.StorageID)
 			for _, p := range b.series[old.Database] {
 				b.dropped += p.Live[old.StorageID].Bytes

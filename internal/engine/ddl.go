@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/hybridsql/hybridsql/crosscontainer"
@@ -18,6 +19,8 @@ type ddl struct {
 	conn    *Conn
 	schema  *crosscontainer.SchemaChange
 	dialect value.Dialect
+	// rehearsal, if set, takes the changes in place of schema.
+	rehearsal *catalog.Catalog
 }
 
 func (d *ddl) run(stmt ast.Statement) {
@@ -32,8 +35,6 @@ func (d *ddl) run(stmt ast.Statement) {
 		d.createSchema(stmt.Name)
 	case *ast.CreateTable:
 		d.createTable(stmt)
-	case *ast.AlterTable:
-		d.alterTable(stmt)
 	case *ast.RenameTables:
 		for i, from := range stmt.From {
 			d.rename(d.mustTable(from), d.freeName(stmt.To[i]))
@@ -58,9 +59,15 @@ func (d *ddl) run(stmt ast.Statement) {
 	}
 }
 
-func (d *ddl) catalog() *catalog.Catalog { return d.schema.Catalog() }
+func (d *ddl) catalog() *catalog.Catalog { return cmp.Or(d.rehearsal, d.schema.Catalog()) }
 
-func (d *ddl) apply(change catalog.Change) { sqlerr.Check(d.schema.Apply(change)) }
+func (d *ddl) apply(change catalog.Change) {
+	if d.rehearsal != nil {
+		d.rehearsal = d.rehearsal.Apply([]catalog.Change{change})
+		return
+	}
+	sqlerr.Check(d.schema.Apply(change))
+}
 
 func (d *ddl) resolve(name ast.Name) catalog.ObjectName {
 	return sqlerr.Must(interop.Resolve(d.catalog(), d.conn.Status().Database, name))

@@ -48,8 +48,10 @@ func (d *ddl) raiseIdentity(table *catalog.Table, next int64) {
 // holds them also makes the switch, so a crash leaves one whole table.
 func (d *ddl) alterTable(stmt *ast.AlterTable) {
 	old := d.mustTable(stmt.Table)
-	context := d.contextIn(old.Database)
-	alteration := sqlerr.Must(define.Alter(old, stmt.Actions, context))
+	d.alterAtOnce(old, sqlerr.Must(define.Alter(old, stmt.Actions, d.contextIn(old.Database))))
+}
+
+func (d *ddl) alterAtOnce(old *catalog.Table, alteration *define.Alteration) {
 	table := alteration.Table
 	if to := alteration.NewName; to != nil {
 		table.ObjectName = d.freeName(ast.Name{Database: to.Database, Schema: cmp.Or(to.Schema, old.Schema), Object: to.Object})
@@ -57,21 +59,12 @@ func (d *ddl) alterTable(stmt *ast.AlterTable) {
 	if alteration.Rebuild = alteration.Rebuild || table.Database != old.Database; alteration.Rebuild {
 		table.StorageID = d.catalog().NextID()
 	}
-	d.apply(catalog.Change{PutTable: table})
-	d.followRename(old, table, alteration.Sources)
-	table = d.catalog().Table(table.ID)
-	added := d.checkReferences(old, table)
-	d.checkDurability(table)
-	change := "altered"
-	if table.Container != old.Container {
-		change = "moved"
-	}
-	d.checkDependants(old.ID, old.Name, change)
-
+	table, added := d.replace(old, alteration)
 	if alteration.Rebuild {
 		if old.IdentityColumn() < 0 && table.IdentityColumn() >= 0 {
 			sqlerr.Check(d.schema.ResetSequence(table, crosscontainer.Identity))
 		}
+		context := d.contextIn(old.Database)
 		d.conn.RunOn(changeStorage{d.schema}, sqlerr.Must(plan.BuildCopy(old, table, alteration.Sources, context.Rules, context.Schema)))
 	}
 	for _, key := range added {
@@ -80,6 +73,40 @@ func (d *ddl) alterTable(stmt *ast.AlterTable) {
 		}
 	}
 	d.raiseIdentity(table, alteration.NextIdentity)
+}
+
+// replace stages a table's new definition, if all that depends on the table can live with
+// it. It returns the definition as staged, and its new foreign keys.
+func (d *ddl) replace(old *catalog.Table, alteration *define.Alteration) (*catalog.Table, []*catalog.ForeignKey) {
+	d.apply(catalog.Change{PutTable: alteration.Table})
+	d.followRename(old, alteration.Table, alteration.Sources)
+	table := d.catalog().Table(old.ID)
+	added := d.checkReferences(old, table)
+	d.checkDurability(table)
+	change := "altered"
+	if table.Container != old.Container {
+		change = "moved"
+		d.keepOld(old)
+	}
+	d.checkDependants(old.ID, old.Name, change)
+	return table, added
+}
+
+// keepOld gives a moved table's old storage to a new table, if the session asks for that.
+func (d *ddl) keepOld(old *catalog.Table) {
+	name := d.conn.KeepMovedAs()
+	if name == "" {
+		return
+	}
+	kept := old.Clone()
+	kept.ObjectName = d.freeName(ast.Name{Database: d.catalog().Database(old.Database).Name, Schema: old.Schema, Object: name})
+	kept.ID, kept.ForeignKeys = d.catalog().NextID(), nil
+	d.apply(catalog.Change{PutTable: kept.Seal()})
+	for _, kind := range []crosscontainer.SequenceKind{crosscontainer.Identity, crosscontainer.RowID} {
+		if d.rehearsal == nil {
+			d.schema.Sequence(kept, kind).Observe(d.schema.Sequence(old, kind).Current())
+		}
+	}
 }
 
 func (d *ddl) rename(old *catalog.Table, to catalog.ObjectName) {

@@ -51,6 +51,8 @@ type Engine struct {
 	backups     *backup.Service
 	counters    interop.Counters
 	started     time.Time
+	// moves maps a table's ID to its *move.
+	moves sync.Map
 
 	mu     sync.Mutex
 	conns  map[int]*Conn
@@ -83,6 +85,9 @@ func Open(config Config) (*Engine, error) {
 		if err := e.initialize(); err != nil {
 			return nil, errors.Join(err, coordinator.Close())
 		}
+	}
+	if err := e.dropShadows(func(*catalog.Table) bool { return true }); err != nil {
+		return nil, errors.Join(err, coordinator.Close())
 	}
 	e.tidyRestores()
 	return e, nil

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/hybridsql/hybridsql/crosscontainer"
 	"github.com/hybridsql/hybridsql/internal/engine/sysview"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
@@ -19,6 +21,8 @@ func (h host) Administer(stmt ast.Statement, dialect value.Dialect) {
 		h.engine.killSession(stmt.Session.(*ast.Literal).Value.Int(), stmt.QueryOnly)
 	case *ast.Checkpoint:
 		sqlerr.Check(h.engine.Checkpoint(h.Context()))
+	case *ast.AlterTable:
+		h.alterInUse(stmt, dialect)
 	case *ast.Backup:
 		h.backUp(stmt)
 	case *ast.Restore:
@@ -34,17 +38,21 @@ func (h host) Administer(stmt ast.Statement, dialect value.Dialect) {
 
 // alter makes a change to the catalog, whole or not at all.
 func (h host) alter(dialect value.Dialect, change func(*ddl)) {
-	sqlerr.Check(h.engine.coordinator.Alter(h.Context(), h.LockTimeout(), func(schema *crosscontainer.SchemaChange) (err error) {
+	sqlerr.Check(h.alterWithin(h.LockTimeout(), dialect, change))
+}
+
+func (c *Conn) alterWithin(lockTimeout time.Duration, dialect value.Dialect, change func(*ddl)) error {
+	return c.engine.coordinator.Alter(c.Context(), lockTimeout, func(schema *crosscontainer.SchemaChange) (err error) {
 		defer sqlerr.Catch(&err)
-		change(&ddl{conn: h.Conn, schema: schema, dialect: dialect})
+		change(&ddl{conn: c, schema: schema, dialect: dialect})
 		return nil
-	}))
+	})
 }
 
 func (h host) viewer() *sysview.Viewer {
 	e := h.engine
 	return &sysview.Viewer{
-		Coordinator: e.coordinator, Counters: &e.counters, Started: e.started, Session: h.Session,
+		Coordinator: e.coordinator, Counters: &e.counters, Started: e.started, Session: h.Session, Moves: e.movesInProgress,
 		Connections: func() (list []sysview.Connection) {
 			for _, c := range e.connections() {
 				list = append(list, sysview.Connection{

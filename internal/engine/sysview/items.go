@@ -52,7 +52,7 @@ func (t table) lastIdentity() (last int64, id *catalog.Identity) {
 func (s *scope) tableOf(def *catalog.Table) table {
 	t := table{Table: *def, place: s.placeOf(def.ObjectName)}
 	if t.rows, t.bytes = s.Coordinator.Size(def); def.IdentityColumn() >= 0 {
-		txn := s.Coordinator.NewTxn(0)
+		txn := s.Coordinator.NewTxn(crosscontainer.NoSession)
 		defer txn.Close()
 		t.issued = txn.Sequence(def, crosscontainer.Identity).Current()
 	}
@@ -61,7 +61,7 @@ func (s *scope) tableOf(def *catalog.Table) table {
 
 func tables(s *scope) (list []table) {
 	for _, def := range s.catalog.Tables() {
-		if s.covers(def.Database) {
+		if s.covers(def.Database) && !def.IsShadow() {
 			list = append(list, s.tableOf(def))
 		}
 	}

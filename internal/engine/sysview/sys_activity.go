@@ -25,6 +25,11 @@ var activityViews = map[string]view{
 	}), func(r *row, u serverUsage) {
 		r.time("start_time", u.started).count("uptime_ns", int64(u.uptime)).int("connections", u.connections).count("conflict_retries", u.retries)
 	}),
+	"table_moves": viewOf(func(s *scope) []Move { return s.Moves() }, func(r *row, m Move) {
+		table := cmp.Or(m.Table, &catalog.Table{})
+		r.int("session_id", m.Session).id("object_id", table.ID).name("table_name", table.Name).name("to_container", m.To.String())
+		r.text("phase", m.Phase).count("row_count", m.Rows).count("rows_copied", m.Copied).int("rows_pending", m.Pending)
+	}),
 	"dm_exec_sessions": viewOf(connections, func(r *row, c Connection) {
 		r.int("session_id", c.ID).time("login_time", c.Since).name("login_name", c.User)
 		r.name("client_net_address", c.Address).name("program_name", c.Application).onlyIf(c.Application != "")

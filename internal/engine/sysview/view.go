@@ -29,6 +29,18 @@ type Viewer struct {
 	Started     time.Time
 	Session     *interop.Session
 	Connections func() []Connection
+	Moves       func() []Move
+}
+
+// Move describes a table that is being rebuilt or moved while in use.
+type Move struct {
+	Session int
+	Table   *catalog.Table
+	To      catalog.Container
+	Phase   string
+	// Rows is an estimate. Pending counts the changed rows that are to be copied again.
+	Rows, Copied int64
+	Pending      int
 }
 
 // Connection describes a client.

@@ -18,6 +18,9 @@ type Alteration struct {
 	Sources []int
 	// Rebuild says that the rows must be copied to new storage.
 	Rebuild bool
+	// KeepsRows says that they can be copied as they are, with nothing new to check but
+	// unique indexes.
+	KeepsRows bool
 	// NextIdentity is the least value to generate from now on, or 0.
 	NextIdentity int64
 	// NewName is set if the table is renamed, which is left to the caller.
@@ -39,31 +42,32 @@ func Alter(old *catalog.Table, actions []ast.AlterAction, context Context) (_ *A
 		d.apply(action, a)
 	}
 	a.Table, a.Sources = d.finish(), d.sources
-	a.Rebuild = !sameStorage(old, a)
+	t := a.Table
+	sameIndex := func(x, y catalog.Index) bool {
+		return slices.Equal(x.Columns, y.Columns) && x.Unique == y.Unique && x.NullsDistinct == y.NullsDistinct &&
+			x.Hash == y.Hash && x.BucketCount == y.BucketCount
+	}
+	a.Rebuild = !sameRows(old, a) || old.Container != t.Container || old.SchemaOnly != t.SchemaOnly || !slices.EqualFunc(old.Indexes, t.Indexes, sameIndex)
+	a.KeepsRows = sameRows(old, a) && !slices.ContainsFunc(actions, func(action ast.AlterAction) bool {
+		_, adds := action.(*ast.AddForeignKey)
+		return adds
+	})
 	return a, nil
 }
 
-func sameStorage(old *catalog.Table, a *Alteration) bool {
+func sameRows(old *catalog.Table, a *Alteration) bool {
 	for i, source := range a.Sources {
 		if source != i {
 			return false
 		}
 	}
 	sameColumn := func(x, y catalog.Column) bool {
-		return x.Type == y.Type && slices.Equal(x.Members, y.Members) && x.Nullable == y.Nullable && x.Hidden == y.Hidden && (x.Identity == nil) == (y.Identity == nil) &&
-			(y.Computed == nil || x.Computed != nil && *x.Computed == *y.Computed)
+		return x.Type == y.Type && slices.Equal(x.Members, y.Members) && x.Nullable == y.Nullable && x.Hidden == y.Hidden &&
+			(x.Identity == nil) == (y.Identity == nil) && (y.Computed == nil || x.Computed != nil && *x.Computed == *y.Computed)
 	}
-	sameIndex := func(x, y catalog.Index) bool {
-		return slices.Equal(x.Columns, y.Columns) && x.Unique == y.Unique && x.NullsDistinct == y.NullsDistinct &&
-			x.Hash == y.Hash && x.BucketCount == y.BucketCount
-	}
-	t := a.Table
 	// Copying the rows is also what tests them against a new constraint.
-	if slices.ContainsFunc(t.Checks, func(c catalog.Check) bool { return !slices.Contains(old.Checks, c) }) {
-		return false
-	}
-	return old.Container == t.Container && old.SchemaOnly == t.SchemaOnly &&
-		slices.EqualFunc(old.Columns, t.Columns, sameColumn) && slices.EqualFunc(old.Indexes, t.Indexes, sameIndex)
+	isNew := func(c catalog.Check) bool { return !slices.Contains(old.Checks, c) }
+	return slices.EqualFunc(old.Columns, a.Table.Columns, sameColumn) && !slices.ContainsFunc(a.Table.Checks, isNew)
 }
 
 func (d *draft) apply(action ast.AlterAction, a *Alteration) {
