@@ -2,6 +2,7 @@ package crosscontainer
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/hybridsql/hybridsql/diskstore"
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -42,8 +43,11 @@ func (c *Coordinator) MemoryTable(def *catalog.Table) *memstore.Table {
 // MemoryStore returns the memory container for inspection.
 func (c *Coordinator) MemoryStore() *memstore.Store { return c.memory }
 
-// SchemaLock is the kind of [Lock] that stands for a wait at a table's gate.
-const SchemaLock diskstore.LockKind = "SCHEMA"
+// The kinds of [Lock] that stand for waits outside the lock manager.
+const (
+	SchemaLock     diskstore.LockKind = "SCHEMA" // at a table's gate
+	DependencyLock diskstore.LockKind = "XACT"   // for a commit whose rows were read; it has no Table
+)
 
 // Lock is a lock that a session holds or waits for.
 type Lock struct {
@@ -51,9 +55,9 @@ type Lock struct {
 	Table *catalog.Table
 }
 
-// Locks returns the locks on disk tables, and the waits for DDL on any table.
-func (c *Coordinator) Locks() (locks []Lock) {
-	current := c.schema.Load()
+// Locks returns the locks on disk tables, and the waits for DDL and for commits.
+func (c *Coordinator) Locks() []Lock {
+	locks, current := c.dependencyWaits(), c.schema.Load()
 	byStorage := map[catalog.ID]*catalog.Table{}
 	for _, def := range current.catalog.Tables() {
 		byStorage[def.StorageID] = def
@@ -68,6 +72,21 @@ func (c *Coordinator) Locks() (locks []Lock) {
 		}
 	}
 	return locks
+}
+
+func (c *Coordinator) dependencyWaits() (waits []Lock) {
+	open := c.Transactions()
+	for _, t := range open {
+		if t.Awaits == 0 {
+			continue
+		}
+		wait := diskstore.Lock{Session: t.Session, Kind: DependencyLock, Mode: "S", Waiting: true}
+		if i := slices.IndexFunc(open, func(other Transaction) bool { return other.CommitAt == t.Awaits }); i >= 0 {
+			wait.BlockedBy = []int{open[i].Session}
+		}
+		waits = append(waits, Lock{Lock: wait})
+	}
+	return waits
 }
 
 // Check verifies the checksums of every file, and that every table's indexes

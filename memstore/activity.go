@@ -46,6 +46,8 @@ type Activity struct {
 	// CommitAt is set from when a transaction that has written begins to validate.
 	CommitAt           clock.Timestamp
 	Committed, Aborted bool
+	// Awaits is the timestamp of a commit whose outcome it is waiting for, or 0.
+	Awaits clock.Timestamp
 }
 
 // Activity reports on the open transaction, if there is one. Any goroutine may call
@@ -55,6 +57,9 @@ func (t *Txn) Activity() (a Activity, open bool) {
 	a = Activity{ID: int64(s.serial.Load()<<seatBits) | int64(s.number), Snapshot: clock.Timestamp(s.snapshot.Load())}
 	if now := status(s.status.Load()); now.phase() > ticking {
 		a.CommitAt, a.Committed, a.Aborted = clock.Timestamp(now.timestamp()), now.phase() == committed, now.phase() == aborted
+	}
+	if writer, awaited := s.awaited.Load(), s.awaitedStatus.Load(); writer != nil && writer.status.Load() == awaited {
+		a.Awaits = clock.Timestamp(status(awaited).timestamp())
 	}
 	return a, s.epoch.Load() != 0
 }

@@ -31,6 +31,10 @@ type seat struct {
 	// raced says that another transaction may have inserted one of the same keys.
 	raced atomic.Bool
 
+	// The transaction waits for a dependency while awaited has the status awaitedStatus.
+	awaited       atomic.Pointer[seat]
+	awaitedStatus atomic.Uint64
+
 	waiters atomic.Int32
 	mu      sync.Mutex
 	changed sync.Cond

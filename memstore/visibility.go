@@ -76,6 +76,8 @@ func (t *Txn) awaitPhase(goal phase) error {
 			if f.writer == nil || f.status.phase() >= goal {
 				break
 			}
+			t.seat.awaitedStatus.Store(uint64(f.status))
+			t.seat.awaited.Store(f.writer)
 			f.writer.awaitChange(f.status)
 		}
 	}

@@ -8,6 +8,7 @@ import "slices"
 func (m *Manager) breakDeadlocks(closer *Owner) {
 	m.lockAll()
 	defer m.unlockAll()
+	closer.checked = true
 	for closer.waitingOn != nil && closer.mayBeAwaited() {
 		m.search++
 		cycle := m.pathOfWaits(closer, closer)

@@ -136,7 +136,7 @@ func (q *queue) enqueue(r *Request) {
 		at--
 	}
 	q.waiting = slices.Insert(q.waiting, at, r)
-	r.owner.waitingOn = r
+	r.owner.waitingOn, r.owner.checked = r, false
 }
 
 // refuse ends r's wait without granting it.
@@ -196,7 +196,7 @@ type Info struct {
 	BlockedBy []int // sessions
 }
 
-// Locks returns every lock at one instant.
+// Locks returns every lock at one instant. The waits among them form no cycle.
 func (m *Manager) Locks() (locks []Info) {
 	m.lockAll()
 	defer m.unlockAll()
@@ -221,6 +221,9 @@ func (q *queue) describe(locks []Info) []Info {
 		locks = append(locks, info(r, r.held))
 	}
 	for _, r := range q.waiting {
+		if !r.owner.checked {
+			continue
+		}
 		wait := info(r, r.wanted)
 		wait.Waiting = true
 		for blocker := range q.blockers(r) {

@@ -25,6 +25,8 @@ type Owner struct {
 	waitingOn *Request
 	refusal   *Refusal
 	searched  uint64
+	// checked says that deadlocks have been looked for since the wait began.
+	checked bool
 }
 
 // Request is an owner's lock on a resource or a range.
