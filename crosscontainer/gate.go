@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hybridsql/hybridsql/diskstore"
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
@@ -24,6 +25,7 @@ type user struct {
 	session int
 	visits  atomic.Uint64 // odd while a transaction is inside
 	waiting atomic.Bool   // at the gate
+	awaited atomic.Bool   // DDL is waiting for it to leave
 	totals  usageCounters
 
 	// These belong to the connection.
@@ -98,6 +100,18 @@ func (t *Txn) awaitGate(u *user, def *catalog.Table, closed *closure, expired <-
 	case <-t.statement.context.Done():
 		return sqlerr.Cancelled.New("the statement was cancelled while the definition of table '%s' was being changed", def.Name)
 	}
+}
+
+// MayHoldUp reports whether another session may be waiting, directly or not, for this
+// transaction to end. Whoever waits for that session outside the lock manager must ask,
+// or the deadlock would last for ever.
+func (t *Txn) MayHoldUp(session int) bool {
+	if slices.ContainsFunc(t.entered, func(u *user) bool { return u.awaited.Load() }) {
+		return true
+	}
+	waits := slices.DeleteFunc(t.coordinator.disk.Locks(), func(l diskstore.Lock) bool { return !l.Waiting })
+	return slices.ContainsFunc(waits, func(l diskstore.Lock) bool { return l.Session == session }) &&
+		slices.ContainsFunc(waits, func(l diskstore.Lock) bool { return slices.Contains(l.BlockedBy, t.session) })
 }
 
 // after is time.After, with a negative timeout meaning never.
@@ -217,6 +231,10 @@ func (e *exclusion) add(tables []*table) error {
 
 // await waits a limited time for visits to end, and returns those that have not.
 func (e *exclusion) await(visits []visit, start time.Time, limit time.Duration) ([]visit, error) {
+	for _, v := range visits {
+		v.user.awaited.Store(true)
+		defer v.user.awaited.Store(false)
+	}
 	until := time.Now().Add(limit)
 	for pause := maxPollInterval / 64; ; pause = min(2*pause, maxPollInterval) {
 		if visits = slices.DeleteFunc(visits, visit.isOver); len(visits) == 0 || time.Now().After(until) {

@@ -56,6 +56,9 @@ var matrix = [...][5]verdict{
 
 // reached is what a transaction has done that later references must agree with.
 type reached struct {
+	// firstLevel is the level at which it first used a table.
+	firstLevel access.Level
+
 	stableOnDisk, stableInMemory bool
 	// validates is set once a memory table is read at REPEATABLE READ or above,
 	// even where stableInMemory does not count it.
@@ -86,9 +89,7 @@ func (t *Txn) admitMemory(def *catalog.Table, db *catalog.Database, use access.U
 		return 0, err
 	}
 	connection, hint := t.level(), use.Level
-	if use.Intent == access.ForInsert {
-		hint = access.Snapshot
-	} else if hint == access.LevelUnset && t.Settings.MySQL {
+	if hint == access.LevelUnset && t.Settings.MySQL {
 		hint = t.Settings.MemoryLevel
 	}
 	if db.UnifiedIsolation || t.mode == ConsistentSnapshot {
@@ -98,7 +99,7 @@ func (t *Txn) admitMemory(def *catalog.Table, db *catalog.Database, use access.U
 		if hint == access.LevelUnset {
 			hint = connection
 		}
-	} else if err := t.applyMatrix(def, db, hint); err != nil {
+	} else if err := t.applyMatrix(def, db, use.Intent, hint); err != nil {
 		return 0, err
 	}
 	// There are no locks for FOR UPDATE and FOR SHARE to take, so the rows are
@@ -113,9 +114,11 @@ func (t *Txn) admitMemory(def *catalog.Table, db *catalog.Database, use access.U
 	return hint, nil
 }
 
-func (t *Txn) applyMatrix(def *catalog.Table, db *catalog.Database, hint access.Level) error {
+func (t *Txn) applyMatrix(def *catalog.Table, db *catalog.Database, intent access.Intent, hint access.Level) error {
 	connection := t.level()
-	if hint == access.LevelUnset && t.Settings.MySQL && connection != access.Serializable {
+	// The target of an INSERT needs no level. Its own still matters to the container,
+	// since meeting a duplicate key is a read.
+	if intent == access.ForInsert || hint == access.LevelUnset && t.Settings.MySQL && connection != access.Serializable {
 		hint = access.Snapshot
 	}
 	switch matrix[matrixRow(connection, db)][t.matrixColumn(hint, db)] {
@@ -174,6 +177,9 @@ func (t *Txn) admitDisk(def *catalog.Table, db *catalog.Database, use access.Use
 	if err := t.admitSnapshot(db); err != nil {
 		return err
 	}
+	if level == access.Serializable && use.Hints&access.ReadPast != 0 && use.Hints&lockingClauses == 0 {
+		return sqlerr.ReadPastAtLevel.New("skipping locked rows of table '%s' is not SERIALIZABLE; remove READPAST, or add the hint REPEATABLEREAD", def.Name)
+	}
 	if t.statement.usesDisk = true; t.statement.withoutDisk != nil {
 		return errWithVersionedRead(t.statement.withoutDisk)
 	}
@@ -186,8 +192,12 @@ func (t *Txn) admitDisk(def *catalog.Table, db *catalog.Database, use access.Use
 }
 
 func (t *Txn) admitSnapshot(db *catalog.Database) error {
-	if t.level() == access.Snapshot && t.mode != ConsistentSnapshot && !db.AllowSnapshotIsolation {
+	switch {
+	case t.level() != access.Snapshot || t.mode == ConsistentSnapshot:
+	case !db.AllowSnapshotIsolation:
 		return sqlerr.SnapshotNotAllowed.New("database '%s' does not allow SNAPSHOT transactions; turn on its ALLOW_SNAPSHOT_ISOLATION", db.Name)
+	case t.reached.firstLevel != access.Snapshot:
+		return sqlerr.SnapshotTooLate.New("the transaction started at %s, so it has no snapshot and was rolled back; set the level to SNAPSHOT before it begins", t.reached.firstLevel)
 	}
 	return nil
 }

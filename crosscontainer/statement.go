@@ -113,6 +113,9 @@ func (t *Txn) Open(def *catalog.Table, use access.Use) (access.Table, error) {
 		u.inStatement, s.tables = true, append(s.tables, u)
 	}
 	u.writes = u.writes || use.Intent != access.ForRead
+	if t.reached.firstLevel == access.LevelUnset {
+		t.reached.firstLevel = t.level()
+	}
 	if st.memory != nil {
 		return t.openInMemory(u, st, def, db, use)
 	}
@@ -158,7 +161,9 @@ func (t *Txn) openOnDisk(u *user, st *storage, def *catalog.Table, db *catalog.D
 
 func (t *Txn) openDiskCursor(target diskstore.Target) (access.Table, error) {
 	cursor := t.handles.disk.take()
-	if err := t.disk.Open(cursor, target, diskstore.Patience{Context: t.statement.context, Timeout: t.Settings.LockTimeout}); err != nil {
+	patience := diskstore.Patience{Context: t.statement.context, Timeout: t.Settings.LockTimeout}
+	t.disk.SetOtherWrites(t.memory.Writes())
+	if err := t.disk.Open(cursor, target, patience); err != nil {
 		return nil, err
 	}
 	return cursor, nil
@@ -210,21 +215,32 @@ func effectOf(err error) sqlerr.Effect {
 	return sqlerr.Rollback
 }
 
+// Confirm returns a statement's error once what the statement read is durable. An error
+// such as a duplicate key may rest on a commit that then fails, and is replaced if so.
+func (t *Txn) Confirm(err error) error {
+	if lost := t.AwaitReads(); lost != nil && effectOf(err) != sqlerr.Rollback && !errors.Is(err, sqlerr.Cancelled) {
+		return lost
+	}
+	return err
+}
+
 // EndStatement releases the statement's handles and short locks. If err is not
 // nil it undoes the statement, and dooms or rolls back the transaction as err
-// calls for. A doomed autocommit transaction is rolled back.
+// calls for. A doomed autocommit transaction is rolled back. An error that is for a
+// client goes through [Txn.Confirm] first.
 func (t *Txn) EndStatement(err error) {
 	s := &t.statement
 	t.closeTables()
 	if err != nil {
 		t.Fail(s.start, err)
-		// The error may tell of a row that is not durable yet. If that row is lost
-		// instead, the transaction can no longer commit.
-		_ = t.AwaitReads()
 	}
 	switch {
 	case s.mustRollBack || t.doom != nil && t.mode == Autocommit:
 		t.Rollback()
+	case t.doom != nil:
+		// Its memory rows are now in nobody's way, and a dependency that failed does not
+		// fail its reads of disk tables too.
+		t.memory.Abort()
 	case err != nil && s.isFirst && t.mode != ConsistentSnapshot && errors.Is(err, ErrStaleDefinition):
 		t.release() // so that the next try gets a snapshot that has the new storage
 	}

@@ -29,6 +29,8 @@ type Txn struct {
 	commit *commit // nil until the first write
 	undo   []undo
 	redo   Cursor
+
+	otherWrites int
 }
 
 // undo reverses one write.
@@ -77,6 +79,10 @@ type Patience struct {
 	Timeout time.Duration // negative means forever
 }
 
+// SetOtherWrites says how much a rollback would undo in the other container, which
+// counts when the victim of a deadlock is chosen.
+func (t *Txn) SetOtherWrites(n int) { t.otherWrites, t.locks.Cost = n, len(t.undo)+n }
+
 // EndStatement releases the locks that last for a statement. The statement's
 // cursors must have been closed.
 func (t *Txn) EndStatement() { t.locks.EndStatement() }
@@ -101,7 +107,7 @@ func (t *Txn) RollbackTo(sp Savepoint) {
 	}
 	clear(t.undo[sp:])
 	t.undo = t.undo[:sp]
-	t.locks.Cost = len(t.undo)
+	t.locks.Cost = len(t.undo) + t.otherWrites
 }
 
 // write sets a key that t has locked. replaced is the length of its present value.
@@ -115,7 +121,7 @@ func (t *Txn) write(x *index, key, value []byte, replaced int) {
 	}
 	t.undo = append(t.undo, undo{version: v, added: added, before: v.value})
 	v.value = slices.Clone(value)
-	t.locks.Cost = len(t.undo)
+	t.locks.Cost = len(t.undo) + t.otherWrites
 }
 
 // ownVersion returns what t has made of a key, or nil if it has not written it.

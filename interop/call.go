@@ -213,7 +213,7 @@ func (c *callSite) invokeInterpreted() (status value.Value, retries int) {
 		return c.routine.Invoke(args), 0
 	}
 	defer func() { s.call.retryable = false }()
-	for ; ; retries++ {
+	for next := s.next; ; s.next, retries = next, retries+1 {
 		s.call.retryable, s.call.sent, s.call.effects = retries < s.settings.conflictRetries, s.out.sent, s.effects
 		err := catch(func() { status = c.routine.Invoke(args) })
 		if err == nil {

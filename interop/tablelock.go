@@ -73,7 +73,11 @@ func (s *Session) CheckUnlocked(def *catalog.Table) error {
 	return nil
 }
 
-// awaitUnlock waits if err is a blockedError.
+// deadlockInterval is how often a wait for LOCK TABLES looks for a deadlock.
+const deadlockInterval = time.Second
+
+// awaitUnlock waits if err is a blockedError. It gives way if the holder may be waiting
+// for this session's transaction, or for its own LOCK TABLES.
 func (s *Session) awaitUnlock(err error) {
 	blocked, ok := errors.AsType[*blockedError](err)
 	if !ok {
@@ -83,12 +87,20 @@ func (s *Session) awaitUnlock(err error) {
 	if s.settings.lockTimeout >= 0 {
 		timeout = time.After(s.settings.lockTimeout)
 	}
-	select {
-	case <-blocked.released:
-	case <-s.context.Done():
-		s.state.CheckInterrupt()
-	case <-timeout:
-		sqlerr.LockTimeout.Raise("the lock timeout passed before session %d ended its LOCK TABLES on '%s'", blocked.session, blocked.name)
+	for {
+		select {
+		case <-blocked.released:
+			return
+		case <-s.context.Done():
+			s.state.CheckInterrupt()
+			return
+		case <-timeout:
+			sqlerr.LockTimeout.Raise("the lock timeout passed before session %d ended its LOCK TABLES on '%s'", blocked.session, blocked.name)
+		case <-time.After(deadlockInterval):
+			if s.unlocked != nil || s.txn.MayHoldUp(blocked.session) {
+				sqlerr.Deadlock.Raise("the transaction was rolled back to end a deadlock with the LOCK TABLES of session %d on '%s'; run it again", blocked.session, blocked.name)
+			}
+		}
 	}
 }
 

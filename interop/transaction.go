@@ -54,7 +54,7 @@ func (s *Session) transact(w work, run func()) (retries int) {
 	if s.depth == 0 && s.settings.implicit && w.begins {
 		s.begin(&ast.Begin{})
 	}
-	for {
+	for next := s.next; ; s.next = next { // each try is the next transaction
 		sent := s.out.sent
 		err := s.attempt(w, run)
 		switch repeatable := s.out.sent == sent; {
@@ -106,6 +106,7 @@ func (s *Session) attempt(w work, run func()) error {
 	s.strict = false
 	switch {
 	case err != nil:
+		err = txn.Confirm(err)
 	case txn.Doomed() && !wasDoomed && autocommit:
 		err = sqlerr.DoomedWrite.New("an error that was caught left the transaction unable to commit, so it was rolled back")
 	case !autocommit:

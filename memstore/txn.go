@@ -57,6 +57,9 @@ func (t *Txn) NewStatement() { t.statement = len(t.writes) }
 // HasWrites reports whether the transaction has written any table, durable or not.
 func (t *Txn) HasWrites() bool { return len(t.writes) > 0 }
 
+// Writes returns how many rows the transaction has written.
+func (t *Txn) Writes() int { return len(t.writes) }
+
 // Savepoint is a point in a transaction. It need not be released.
 type Savepoint struct{ writes int }
 

@@ -19,6 +19,8 @@ var (
 	MemoryNeedsHint         = statement(41368, 1235, "42000")
 	MemoryWithVersionedRead = statement(41359, 1235, "42000")
 	SnapshotNotAllowed      = statement(3952, 1235, "42000")
+	SnapshotTooLate         = refusal(3951, 1568, "25001", Rollback)
+	ReadPastAtLevel         = statement(650, 1235, "42000")
 )
 
 // The state of the transaction or the server.
