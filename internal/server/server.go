@@ -10,6 +10,7 @@ import (
 	"net"
 
 	"github.com/hybridsql/hybridsql/internal/engine"
+	"github.com/hybridsql/hybridsql/internal/vfs"
 	"github.com/hybridsql/hybridsql/internal/wire/mysql"
 	"github.com/hybridsql/hybridsql/internal/wire/tds"
 )
@@ -25,6 +26,8 @@ type Config struct {
 	// MySQL and TDS are addresses to listen on, or Off. Port 0 picks a free one.
 	MySQL, TDS string
 	Logger     *slog.Logger
+	// FS defaults to the operating system's.
+	FS vfs.FS
 	engine.Storage
 }
 
@@ -48,7 +51,7 @@ func Open(config Config) (*Server, error) {
 		s.tds, err = listen("tds", config.TDS)
 	}
 	if err == nil {
-		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, Logger: config.Logger, Storage: config.Storage})
+		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, FS: config.FS, Logger: config.Logger, Storage: config.Storage})
 	}
 	if err != nil {
 		for _, listener := range []net.Listener{s.mysql, s.tds} {

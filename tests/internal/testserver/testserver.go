@@ -5,6 +5,7 @@ package testserver
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -28,8 +29,18 @@ type Addresses struct{ MySQL, TDS string }
 // indexes are checked against its rows and it is shut down.
 func Start(t testing.TB) Addresses {
 	t.Helper()
-	logger := slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
-	s, err := server.Open(server.Config{Dir: t.TempDir(), Password: Password, MySQL: anyPort, TDS: anyPort, Logger: logger})
+	return StartWith(t, server.Config{})
+}
+
+// ErrInjected is for a test's file system to fail with. The shutdown may then report it.
+var ErrInjected = errors.New("a fault made by the test")
+
+// StartWith is Start with the test's own file system or storage settings.
+func StartWith(t testing.TB, config server.Config) Addresses {
+	t.Helper()
+	config.Dir, config.Password, config.MySQL, config.TDS = t.TempDir(), Password, anyPort, anyPort
+	config.Logger = slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	s, err := server.Open(config)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -41,7 +52,7 @@ func Start(t testing.TB) Addresses {
 			t.Error(err)
 		}
 		stop()
-		if err := <-ended; err != nil {
+		if err := <-ended; err != nil && !errors.Is(err, ErrInjected) {
 			t.Error(err)
 		}
 	})
