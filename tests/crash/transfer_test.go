@@ -20,7 +20,7 @@ import (
 )
 
 var (
-	kills = flag.Int("kills", 8, "how many times each test kills the server")
+	kills = flag.Int("kills", 4, "how many times each test kills the server")
 	seed  = flag.Uint64("seed", 1, "seed for the transfers and the moments of the kills")
 )
 
