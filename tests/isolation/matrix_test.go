@@ -90,7 +90,7 @@ func (s *stage) eachUse(level string, visit func(column int, use, failure string
 				}
 				for _, statement := range statements {
 					s.must("a", "SET IMPLICIT_TRANSACTIONS OFF; "+mode)
-					_, err := fetch(s.actor("a").conn, statement)
+					_, err := s.fetch(s.actor("a"), statement)
 					s.must("a", "IF @@TRANCOUNT > 0 ROLLBACK")
 					visit(column, fmt.Sprintf("%s, elevated %v: %s; %s", level, elevated, mode, statement), errorNumber(err))
 				}
@@ -143,7 +143,7 @@ func TestManualsMySQLMatrix(t *testing.T) {
 			}
 			for _, mode := range []string{"ROLLBACK", "BEGIN", "SET autocommit = 0"} {
 				s.must(a, mode)
-				if _, err := fetch(s.actor(a).conn, "SELECT * FROM m"); errorNumber(err) != want {
+				if _, err := s.fetch(s.actor(a), "SELECT * FROM m"); errorNumber(err) != want {
 					t.Errorf("%s, %s, after %s: got %v, and the manual says %s", row[0], hint, mode, err, row[i+1])
 				}
 				s.must(a, "ROLLBACK")
@@ -165,7 +165,7 @@ func TestManualsRetryLoop(t *testing.T) {
 	if o := s.await(s.actor("loop")); o.failure != "" {
 		t.Fatal(o)
 	}
-	if got, err := fetch(s.actor("loop").conn, "SELECT balance FROM accounts"); !slices.Equal(got, []string{"96", "106", "101"}) {
+	if got, err := s.fetch(s.actor("loop"), "SELECT balance FROM accounts"); !slices.Equal(got, []string{"96", "106", "101"}) {
 		t.Errorf("the balances are %v: %v", got, err)
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/go-sql-driver/mysql"
+	"github.com/golang-sql/sqlexp"
 	mssql "github.com/microsoft/go-mssqldb"
 
 	"github.com/hybridsql/hybridsql/internal/server"
@@ -45,6 +46,9 @@ type actor struct {
 	conn    *sql.Conn
 	socket  net.Conn
 	session int
+	// context ends when the connection is dropped.
+	context context.Context
+	cancel  context.CancelFunc
 	// pending delivers the outcome of the running request, and is nil if there is none.
 	pending chan outcome
 	// unwatched says that the request waits for something that no view shows.
@@ -108,6 +112,7 @@ func (a *actor) DialContext(ctx context.Context, network, address string) (_ net
 
 func (a *actor) hangUp() {
 	_ = a.socket.Close()
+	a.cancel()
 	if a.pending != nil {
 		<-a.pending
 		a.pending = nil
@@ -131,6 +136,7 @@ func (s *stage) connector(a *actor) (driver.Connector, error) {
 
 func (s *stage) connect(name string) *actor {
 	a := &actor{name: name}
+	a.context, a.cancel = context.WithCancel(context.Background())
 	connector, err := s.connector(a)
 	s.check(err)
 	db := sql.OpenDB(connector)
@@ -167,35 +173,63 @@ func (s *stage) send(a *actor, request string) {
 	done := make(chan outcome, 1)
 	a.pending, a.unwatched = done, false
 	go func() {
-		rows, err := fetch(a.conn, request)
+		rows, err := s.fetch(a, request)
 		done <- outcome{a, rows, errorNumber(err)}
 	}()
 }
 
-// fetch returns the rows of every result set, with spaces between their columns.
-func fetch(conn *sql.Conn, request string) (lines []string, err error) {
-	rows, err := conn.QueryContext(context.Background(), request)
+// fetch returns the rows of every result set, and the errors in order.
+func (s *stage) fetch(a *actor, request string) (lines []string, err error) {
+	if s.dialect == value.MySQL {
+		return queryLines(a.conn, request)
+	}
+	// Only through messages does this driver read a response to its end after an error.
+	messages := &sqlexp.ReturnMessage{}
+	rows, err := a.conn.QueryContext(a.context, request, messages)
 	if err != nil {
 		return nil, err
 	}
-	for more := true; more; more = rows.NextResultSet() {
-		for rows.Next() {
-			columns, _ := rows.Columns() // Scan reports the same error
-			cells, targets := make([]sql.NullString, len(columns)), []any{}
-			for i := range cells {
-				targets = append(targets, &cells[i])
-			}
-			err = errors.Join(err, rows.Scan(targets...))
-			texts := slices.Repeat([]string{"NULL"}, len(cells))
-			for i, cell := range cells {
-				if cell.Valid {
-					texts[i] = cell.String
-				}
-			}
-			lines = append(lines, strings.Join(texts, " "))
+	for more := true; more; {
+		switch m := messages.Message(a.context).(type) {
+		case sqlexp.MsgNext:
+			set, scanErr := scanLines(rows)
+			lines, err = append(lines, set...), errors.Join(err, scanErr)
+		case sqlexp.MsgError:
+			err = errors.Join(err, m.Error)
+		case sqlexp.MsgNextResultSet:
+			more = rows.NextResultSet()
 		}
 	}
 	return lines, errors.Join(err, rows.Err(), rows.Close())
+}
+
+func queryLines(conn *sql.Conn, query string) ([]string, error) {
+	rows, err := conn.QueryContext(context.Background(), query)
+	if err != nil {
+		return nil, err
+	}
+	lines, err := scanLines(rows)
+	return lines, errors.Join(err, rows.Err(), rows.Close())
+}
+
+// scanLines returns the rows of one result set, with spaces between their columns.
+func scanLines(rows *sql.Rows) (lines []string, err error) {
+	for rows.Next() {
+		columns, _ := rows.Columns() // Scan reports the same error
+		cells, targets := make([]sql.NullString, len(columns)), []any{}
+		for i := range cells {
+			targets = append(targets, &cells[i])
+		}
+		err = errors.Join(err, rows.Scan(targets...))
+		texts := slices.Repeat([]string{"NULL"}, len(cells))
+		for i, cell := range cells {
+			if cell.Valid {
+				texts[i] = cell.String
+			}
+		}
+		lines = append(lines, strings.Join(texts, " "))
+	}
+	return lines, err
 }
 
 var numberInText = regexp.MustCompile(`\(error (\d+)\)$`)
@@ -203,7 +237,7 @@ var numberInText = regexp.MustCompile(`\(error (\d+)\)$`)
 // errorNumber gives MySQL's number with the T-SQL one after it, if the text has that.
 func errorNumber(err error) string {
 	if e, ok := errors.AsType[mssql.Error](err); ok {
-		return fmt.Sprint(e.All[0].Number)
+		return fmt.Sprint(e.Number)
 	}
 	if e, ok := errors.AsType[*mysql.MySQLError](err); ok {
 		if match := numberInText.FindStringSubmatch(e.Message); match != nil {
@@ -256,7 +290,7 @@ func (s *stage) allWait(running []*actor) bool {
 	conn, err := s.monitor.Conn(s.t.Context())
 	s.check(err)
 	defer conn.Close()
-	waiting, err := fetch(conn, "SELECT request_session_id FROM sys.dm_tran_locks WHERE request_status = 'WAIT'")
+	waiting, err := queryLines(conn, "SELECT request_session_id FROM sys.dm_tran_locks WHERE request_status = 'WAIT'")
 	s.check(err)
 	return !slices.ContainsFunc(running, func(a *actor) bool {
 		return !slices.Contains(waiting, fmt.Sprint(a.session)) && (s.held == nil || s.held.flusher != a)

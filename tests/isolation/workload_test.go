@@ -138,11 +138,20 @@ func runRound(t *testing.T, db *sql.DB, w workload, number uint64, commits int) 
 	for _, table := range r.tables {
 		testserver.Exec(t, admin, "CREATE TABLE "+table+" "+tableDefinitions[table])
 	}
+	// A large table stays open while it moves, and a small one is closed for a moment.
+	if w.moving && number%2 == 0 {
+		ballast := make([]string, 2500)
+		for i := range ballast {
+			ballast[i] = fmt.Sprintf("(%d, '')", -1-i)
+		}
+		testserver.Exec(t, admin, "INSERT INTO on_disk2 VALUES "+strings.Join(ballast, ", "))
+	}
 	testserver.Exec(t, admin, "SET dialect = 'tsql'")
 
 	var running sync.WaitGroup
 	histories, failures := make([][]transaction, clients), make([]error, clients)
 	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
 	for i := range clients {
 		client := r.newClient(t, open(t, db), rand.New(rand.NewPCG(*seed, number*clients+uint64(i))))
 		running.Go(func() {
