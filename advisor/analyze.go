@@ -14,108 +14,190 @@ import (
 )
 
 const (
-	// hotShare is the part of a database's time that makes a disk table worth moving.
-	hotShare = 0.1
-	// worthFreeing is the size from which an unused memory table is worth moving.
-	worthFreeing = 1 << 20
-	// memoryCostShare is what a statement on a memory table costs, as a part of the same
-	// on a cached disk table. It is the ratio of the containers' point look-ups.
-	memoryCostShare = 0.25
-	// contendedShare is the part of writes that wait for a lock, above which a move would
-	// cause noticeable retries.
-	contendedShare = 0.01
-	// A row in memory has a header, and for each index a link and an entry.
-	rowHeaderBytes, indexBytesPerRow = 24, 36
+	// A disk table is hot from this part of the database's time, and a memory table cold
+	// below the other. The gap keeps a table from being sent back and forth.
+	hotShare, coldShare = 0.05, 0.005
+	// worthFreeing is the size from which a cold memory table is worth moving.
+	worthFreeing  = 1 << 20
+	topStatements = 10
 )
 
-// Analyze ranks a profile's tables by the time that moving each would save.
-func Analyze(profile *amr.Profile) *amr.Report {
-	var total time.Duration
+// Options adjust an analysis.
+type Options struct {
+	// MemoryBudget is the most that the database's memory tables should take in all. With
+	// zero, only the server's limit counts.
+	MemoryBudget int64
+}
+
+// candidate is a table with its advice so far.
+type candidate struct {
+	*amr.Table
+	advice amr.TableAdvice
+	gain   float64
+}
+
+// Analyze ranks a profile's tables by gain against effort, and its procedures by time.
+func Analyze(profile *amr.Profile, options Options) *amr.Report {
+	w := total(profile)
+	var candidates []*candidate
 	for _, t := range profile.Tables {
-		total += busyTime(t)
+		candidates = append(candidates, w.consider(t))
 	}
-	tables := slices.Clone(profile.Tables)
-	slices.SortStableFunc(tables, func(a, b amr.Table) int { return cmp.Compare(savedTime(b), savedTime(a)) })
+	w.allot(candidates, options.MemoryBudget)
+	for _, c := range candidates {
+		c.advice.Effort = 1 + len(c.advice.Warnings) + 3*len(c.advice.Blockers)
+	}
+	slices.SortStableFunc(candidates, func(a, b *candidate) int {
+		order := []string{amr.ToMemory, amr.ToDisk, amr.Keep}
+		return cmp.Or(cmp.Compare(slices.Index(order, a.advice.Recommendation), slices.Index(order, b.advice.Recommendation)),
+			cmp.Compare(b.gain/float64(b.advice.Effort), a.gain/float64(a.advice.Effort)), cmp.Compare(b.advice.TimeShare, a.advice.TimeShare))
+	})
 
 	report := &amr.Report{
 		Database: profile.Database, WindowSeconds: profile.Window.Seconds(),
-		Tables: []amr.TableAdvice{}, Procedures: []amr.ProcedureAdvice{},
+		Tables: []amr.TableAdvice{}, Procedures: []amr.ProcedureAdvice{}, Statements: append([]*amr.Statement{}, profile.Statements...),
 	}
-	for _, t := range tables {
-		report.Tables = append(report.Tables, advise(t, total))
+	gain, moving := 0.0, map[int64]bool{}
+	for _, c := range candidates {
+		if report.Tables = append(report.Tables, c.advice); c.advice.Recommendation == amr.ToMemory {
+			gain, moving[c.ID] = gain+c.gain, true
+		}
 	}
-	rank := func(t amr.TableAdvice) int {
-		return slices.Index([]string{"to-memory", "to-disk", "keep"}, t.Recommendation)
+	for _, p := range slices.SortedStableFunc(slices.Values(profile.Procedures), func(a, b *amr.Procedure) int { return cmp.Compare(b.Time, a.Time) }) {
+		report.Procedures = append(report.Procedures, adviseProcedure(p, moving))
 	}
-	slices.SortStableFunc(report.Tables, func(a, b amr.TableAdvice) int { return cmp.Compare(rank(a), rank(b)) })
-	report.Summary = summarize(report, total)
+	slices.SortStableFunc(report.Statements, func(a, b *amr.Statement) int { return cmp.Compare(b.Time, a.Time) })
+	report.Statements = report.Statements[:min(len(report.Statements), topStatements)]
+	report.EstimatedSpeedup = speedup(gain)
+	report.Summary = w.summarize(report)
 	return report
 }
 
-func busyTime(t amr.Table) time.Duration { return t.StatementTime + t.CommitTime }
-
-// savedTime is what a move to memory would save. Commits wait for the same log either way.
-func savedTime(t amr.Table) time.Duration {
+// consider says all that can be said of a table without regard to the others' memory.
+func (w *workload) consider(t *amr.Table) *candidate {
+	c := &candidate{Table: t, gain: w.gain(t)}
+	c.advice = amr.TableAdvice{
+		Name: t.String(), Container: "disk", Recommendation: amr.Keep,
+		EstimatedBytes: w.memoryBytes(t), EstimatedSpeedup: speedup(c.gain), TimeShare: math.Round(1000*w.share(t)) / 1000,
+		Reasons: []string{}, Blockers: []string{}, Warnings: []string{}, Indexes: []amr.IndexAdvice{},
+	}
 	if t.InMemory {
-		return 0
+		c.advice.Container = "memory"
+		checkMemoryTable(t, &c.advice)
+	} else {
+		checkMoveToMemory(t, &c.advice)
 	}
-	waiting := min(t.LockWaitTime, t.StatementTime)
-	return waiting + time.Duration(float64(t.StatementTime-waiting)*(1-memoryCostShare))
-}
-
-func displayName(t amr.Table) string { return strings.TrimPrefix(t.Schema+"."+t.Name, "dbo.") }
-
-func advise(t amr.Table, total time.Duration) amr.TableAdvice {
-	advice := amr.TableAdvice{
-		Name: displayName(t), Container: "memory", Recommendation: "keep", EstimatedBytes: t.Bytes, EstimatedSpeedup: 1,
-		Blockers: []string{}, Warnings: []string{},
-	}
-	if !t.InMemory {
-		advice.Container = "disk"
-		advice.EstimatedBytes += t.Rows * (rowHeaderBytes + t.Indexes*indexBytesPerRow)
-	}
-	if busyTime(t) == 0 {
-		advice.Reasons = []string{"It was not used."}
-		if t.InMemory && t.Durable && total > 0 && t.Bytes >= worthFreeing {
-			advice.Recommendation, advice.Reasons = "to-disk", []string{"It was not used, and holds memory."}
+	if t.Statements == 0 {
+		if w.busy > 0 {
+			c.because("It was not used.")
 		}
-		return advice
+		return c
 	}
-
-	share := float64(busyTime(t)) / float64(total)
-	advice.Reasons = []string{fmt.Sprintf("It took %.0f%% of the time: %d look-ups, %d scans, %d writes.", 100*share, t.Lookups, t.Scans, t.Writes)}
-	if t.LockWaits > 0 {
-		advice.Reasons = append(advice.Reasons, fmt.Sprintf("Statements waited for its locks %d times, %v in all.", t.LockWaits, t.LockWaitTime.Round(time.Millisecond)))
+	c.because("It took %.1f%% of the time, for %s, %s and %s.", 100*w.share(t),
+		counted(t.Lookups, "look-up"), counted(t.RangeScans+t.FullScans, "scan"), counted(t.Inserts+t.Changes, "write"))
+	if saved := workSaved(t); !t.InMemory && saved+t.LockWaitTime >= time.Millisecond {
+		waits := ""
+		if t.LockWaitTime >= time.Millisecond {
+			waits = fmt.Sprintf(" and %v of waiting for locks", t.LockWaitTime.Round(time.Millisecond))
+		}
+		c.because("Memory would have saved %v of work%s.", saved.Round(time.Millisecond), waits)
 	}
 	if t.Conflicts > 0 {
-		advice.Reasons = append(advice.Reasons, fmt.Sprintf("It had %d conflicts or deadlocks.", t.Conflicts))
+		c.because("It had %s or deadlocks%s.", counted(t.Conflicts, "conflict"), hotRows(t, t.Inserts+t.Changes))
 	}
-	if t.InMemory || share < hotShare {
-		return advice
+	for _, x := range t.Indexes {
+		c.advice.Indexes = append(c.advice.Indexes, adviseIndex(t, x))
 	}
-	advice.Recommendation = "to-memory"
-	advice.EstimatedSpeedup = math.Round(100*float64(total)/float64(max(total-savedTime(t), total/100))) / 100
-	if float64(t.LockWaits) > contendedShare*float64(t.Writes) {
-		advice.Warnings = append(advice.Warnings, "In memory its lock waits become conflicts; retry transactions that get 1213 or 41302.")
+	return c
+}
+
+func (c *candidate) because(format string, args ...any) {
+	c.advice.Reasons = append(c.advice.Reasons, fmt.Sprintf(format, args...))
+}
+
+// allot frees the memory of cold tables, and gives what there is to the hot ones that gain
+// the most for each byte.
+func (w *workload) allot(candidates []*candidate, budget int64) {
+	room, used := w.MemoryAvailable, int64(0)
+	for _, c := range candidates {
+		isCold := w.busy > 0 && w.share(c.Table) < coldShare && c.MemoryBytes >= worthFreeing
+		if c.InMemory && c.Durable && isCold && len(c.advice.Blockers) == 0 {
+			c.advice.Recommendation = amr.ToDisk
+			c.because("It holds %s of memory for next to no work.", size(c.MemoryBytes))
+			room += c.MemoryBytes
+		} else {
+			used += c.MemoryBytes
+		}
 	}
-	if !t.HasPrimaryKey {
-		advice.Warnings = append(advice.Warnings, "It has no primary key, so it needs a hidden one; declare your own.")
+	fix := "raise the server's --memory-limit or the database's resource pool"
+	if budget > 0 && budget-used < room {
+		room, fix = budget-used, "raise --memory-budget"
+	}
+	density := func(c *candidate) float64 { return c.gain / float64(max(c.advice.EstimatedBytes, 1)) }
+	for _, c := range slices.SortedStableFunc(slices.Values(candidates), func(a, b *candidate) int { return cmp.Compare(density(b), density(a)) }) {
+		switch bytes := c.advice.EstimatedBytes; {
+		case c.InMemory:
+		case bytes > max(room, 0):
+			c.advice.Blockers = append(c.advice.Blockers, fmt.Sprintf("It needs %s of memory, and %s is left; %s, or move another table to disk.", size(bytes), size(room), fix))
+		case w.share(c.Table) < hotShare:
+			if c.Statements > 0 {
+				c.because("That is too little to be worth the memory.")
+			}
+		case len(c.advice.Blockers) == 0:
+			c.advice.Recommendation, room = amr.ToMemory, room-bytes
+		}
+	}
+}
+
+func adviseProcedure(p *amr.Procedure, moving map[int64]bool) amr.ProcedureAdvice {
+	advice := amr.ProcedureAdvice{Name: p.String(), Recommendation: amr.Keep, Reasons: []string{}, Blockers: []string{}}
+	if p.Calls > 0 {
+		advice.Reasons = append(advice.Reasons, fmt.Sprintf("It was called %s, for %v in all.", counted(p.Calls, "time"), p.Time.Round(time.Millisecond)))
+	}
+	for _, o := range p.Obstacles {
+		place := fmt.Sprintf("line %d: ", o.Line)
+		advice.Blockers = append(advice.Blockers, place+strings.TrimPrefix(o.Message, place))
+	}
+	switch {
+	case p.Native:
+		advice.Reasons = append(advice.Reasons, "It is natively compiled already.")
+	case len(p.Obstacles) == 0:
+		advice.Reasons = append(advice.Reasons, "It compiles natively as it is. Each call would become one transaction, at SNAPSHOT.")
+		if p.Calls > 0 {
+			advice.Recommendation = amr.ToNative
+		}
+	case !slices.ContainsFunc(p.Obstacles, func(o amr.Obstacle) bool { return !moving[o.DiskTable] }):
+		advice.Reasons = append(advice.Reasons, "It will compile natively once the recommended tables have moved.")
 	}
 	return advice
 }
 
-func summarize(report *amr.Report, total time.Duration) string {
-	moves := 0
+func (w *workload) summarize(report *amr.Report) string {
+	counts := map[string]int64{}
 	for _, t := range report.Tables {
-		if t.Recommendation != "keep" {
-			moves++
+		if counts[t.Recommendation]++; t.Container == "disk" && t.TimeShare >= hotShare && len(t.Blockers) > 0 {
+			counts["blocked"]++
+		}
+	}
+	for _, p := range report.Procedures {
+		counts[p.Recommendation]++
+	}
+	var steps []string
+	for _, step := range [][3]string{
+		{amr.ToMemory, "table", fmt.Sprintf("Move %%s to memory, for about %.2f times the throughput.", report.EstimatedSpeedup)},
+		{amr.ToDisk, "table", "Move %s to disk."},
+		{amr.ToNative, "procedure", "Compile %s natively."},
+		{"blocked", "busy table", "Blockers keep %s on disk."},
+	} {
+		if n := counts[step[0]]; n > 0 {
+			steps = append(steps, fmt.Sprintf(step[2], counted(n, step[1])))
 		}
 	}
 	switch {
-	case total == 0:
+	case w.busy == 0:
 		return fmt.Sprintf("Database %s had no traffic, so there is no advice. Analyze it while its workload runs.", report.Database)
-	case moves == 0:
+	case steps == nil:
 		return fmt.Sprintf("Every table of %s is where it should be.", report.Database)
 	}
-	return fmt.Sprintf("Move %d of the %d tables of %s with advisor migrate.", moves, len(report.Tables), report.Database)
+	return strings.Join(steps, " ")
 }

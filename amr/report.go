@@ -1,95 +1,86 @@
 package amr
 
-import (
-	"encoding/json"
-	"fmt"
-	"io"
-	"slices"
-	"strings"
-	"unicode"
-
-	"github.com/dustin/go-humanize"
-	"github.com/olekukonko/tablewriter"
-	"github.com/olekukonko/tablewriter/tw"
-)
-
 // Report is the advice for one database, best candidates first.
 type Report struct {
 	Database      string  `json:"database"`
 	WindowSeconds float64 `json:"window_seconds"`
 	// Summary says in a sentence what to do.
-	Summary    string            `json:"summary"`
-	Tables     []TableAdvice     `json:"tables"`
-	Procedures []ProcedureAdvice `json:"procedures"`
+	Summary string `json:"summary"`
+	// EstimatedSpeedup is for all the recommended moves together.
+	EstimatedSpeedup float64           `json:"estimated_speedup"`
+	Tables           []TableAdvice     `json:"tables"`
+	Procedures       []ProcedureAdvice `json:"procedures"`
+	// Statements are those that took the most time.
+	Statements []*Statement `json:"statements"`
+	// Stages are the throughput before a migration and after each of its steps.
+	Stages []Stage `json:"stages,omitempty"`
+	// Problems are the statements of a checked script that would fail.
+	Problems []Problem `json:"problems,omitempty"`
 }
+
+// Problem is an error in a script.
+type Problem struct {
+	File    string `json:"file"`
+	Line    int    `json:"line"`
+	Message string `json:"message"`
+}
+
+// The recommendations.
+const (
+	Keep     = "keep"
+	ToMemory = "to-memory"
+	ToDisk   = "to-disk"
+	ToNative = "to-native"
+)
 
 // TableAdvice is the advice for one table.
 type TableAdvice struct {
 	Name string `json:"name"`
 	// Container is "disk" or "memory".
 	Container string `json:"container"`
-	// Recommendation is "to-memory", "to-disk" or "keep".
+	// Recommendation is ToMemory, ToDisk or Keep.
 	Recommendation string `json:"recommendation"`
-	// EstimatedBytes is what the table takes, or would take, in memory.
+	// EstimatedBytes is what the table takes, or would take, in memory. MeasuredBytes is
+	// what it took after a migration.
 	EstimatedBytes int64 `json:"estimated_bytes"`
+	MeasuredBytes  int64 `json:"measured_bytes,omitempty"`
 	// EstimatedSpeedup is the workload's throughput after the move, over that before.
-	EstimatedSpeedup float64  `json:"estimated_speedup"`
-	Reasons          []string `json:"reasons"`
-	Blockers         []string `json:"blockers"`
-	Warnings         []string `json:"warnings"`
+	EstimatedSpeedup float64 `json:"estimated_speedup"`
+	// TimeShare is the table's part of the time spent in the database, from 0 to 1.
+	TimeShare float64 `json:"time_share"`
+	// Effort is 1, and 1 more for each warning and 3 for each blocker.
+	Effort  int      `json:"effort"`
+	Reasons []string `json:"reasons"`
+	// Blockers and Warnings are about a move to the other container.
+	Blockers []string      `json:"blockers"`
+	Warnings []string      `json:"warnings"`
+	Indexes  []IndexAdvice `json:"indexes"`
+}
+
+// IndexAdvice is the kind that an index should be in memory.
+type IndexAdvice struct {
+	Name string `json:"name"`
+	// Kind is "hash" or "range".
+	Kind        string `json:"kind"`
+	BucketCount int64  `json:"bucket_count,omitempty"`
+	Reason      string `json:"reason"`
 }
 
 // ProcedureAdvice is the advice for one procedure.
 type ProcedureAdvice struct {
 	Name string `json:"name"`
-	// Recommendation is "to-native" or "keep".
+	// Recommendation is ToNative or Keep.
 	Recommendation string   `json:"recommendation"`
+	Reasons        []string `json:"reasons"`
 	Blockers       []string `json:"blockers"`
 }
 
-// WriteJSON writes the report for programs.
-func (r *Report) WriteJSON(w io.Writer) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(r)
-}
-
-// WriteTable writes the report for a terminal.
-func (r *Report) WriteTable(w io.Writer) error {
-	table := tablewriter.NewTable(w, tablewriter.WithHeaderAutoFormat(tw.Off))
-	table.Header("Table", "Container", "Advice", "Memory", "Speed-up", "Why")
-	for _, t := range r.Tables {
-		why := slices.Clone(t.Reasons)
-		for _, blocker := range t.Blockers {
-			why = append(why, "Blocked: "+blocker)
-		}
-		for _, warning := range t.Warnings {
-			why = append(why, "Warning: "+warning)
-		}
-		for i := range why {
-			why[i] = printable(why[i])
-		}
-		row := []string{
-			printable(t.Name), t.Container, t.Recommendation, humanize.IBytes(uint64(t.EstimatedBytes)),
-			fmt.Sprintf("%.2fx", t.EstimatedSpeedup), strings.Join(why, "\n"),
-		}
-		if err := table.Append(row); err != nil {
-			return err
-		}
-	}
-	if err := table.Render(); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintln(w, printable(r.Summary))
-	return err
-}
-
-// printable keeps a name from sending control sequences to the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
+// Stage is a measured throughput.
+type Stage struct {
+	Name      string  `json:"name"`
+	PerSecond float64 `json:"per_second"`
+	// Unit is what was counted, such as "statements".
+	Unit string `json:"unit"`
+	// PredictedSpeedup is over the first stage, or 0 if none was predicted.
+	PredictedSpeedup float64 `json:"predicted_speedup,omitempty"`
 }

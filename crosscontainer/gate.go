@@ -27,9 +27,13 @@ type user struct {
 	waiting atomic.Bool   // at the gate
 	awaited atomic.Bool   // DDL is waiting for it to leave
 	totals  usageCounters
+	// tallies is added to under the table's mutex.
+	tallies map[tallyKey]*atomic.Int64
 
 	// These belong to the connection.
 	counts      access.Counts // not yet in totals
+	recent      recentTallies
+	disk        diskMeter
 	inStatement bool
 	writes      bool // in this transaction
 }
@@ -58,7 +62,7 @@ func (t *Txn) userOf(id catalog.ID) *user {
 		t.sweptAt = current.changedAt
 		maps.DeleteFunc(t.users, func(id catalog.ID, _ *user) bool { return current.tables[id] == nil })
 	}
-	u := &user{id: id, table: tab, session: t.session}
+	u := &user{id: id, table: tab, session: t.session, tallies: map[tallyKey]*atomic.Int64{}}
 	t.users[id] = u
 	tab.mu.Lock()
 	defer tab.mu.Unlock()
@@ -123,6 +127,7 @@ func after(timeout time.Duration) <-chan time.Time {
 }
 
 func (t *Txn) leaveGates() {
+	t.reportIfLong()
 	for _, u := range t.entered {
 		u.writes = false
 		u.visits.Add(1)

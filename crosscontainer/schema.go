@@ -31,7 +31,9 @@ type table struct {
 
 	mu      sync.Mutex
 	users   map[*user]struct{}
-	retired Usage // of closed users and former storage
+	retired Usage              // of closed users and former storage
+	tallies map[tallyKey]int64 // of closed users
+	hotKeys []HotKey
 }
 
 // storage is one set of rows, in memory or on disk.
@@ -127,7 +129,7 @@ func (c *Coordinator) install(next *schema, ts clock.Timestamp) {
 func (t *table) replaceStorage(st *storage) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.retired.Conflicts += t.storage.Swap(st).validationFailures()
+	t.storage.Swap(st).addUsage(&t.retired)
 }
 
 // dropOnDisk drops the disk tables among storages, for the commit at ts.

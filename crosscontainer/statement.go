@@ -29,6 +29,7 @@ type statement struct {
 	began  int64           // nanotime of the first Open
 	readAt clock.Timestamp // for versioned reads below SNAPSHOT; 0 until chosen
 	tables []*user
+	uses   []tableUse
 
 	// For the one cell of the matrix that is about a single statement.
 	usesDisk    bool
@@ -37,8 +38,9 @@ type statement struct {
 
 // handles are a connection's cursors.
 type handles struct {
-	memory pool[memstore.Cursor]
-	disk   pool[diskstore.Cursor]
+	memory  pool[memstore.Cursor]
+	disk    pool[diskstore.Cursor]
+	metered pool[meteredTable]
 }
 
 // pool lends values until it is reset.
@@ -70,6 +72,7 @@ func (h *handles) close() {
 		cursor.Close()
 	}
 	h.disk.reset()
+	h.metered.reset()
 	h.memory.reset()
 }
 
@@ -108,10 +111,14 @@ func (t *Txn) Open(def *catalog.Table, use access.Use) (access.Table, error) {
 	}
 	if s := &t.statement; !u.inStatement {
 		if len(s.tables) == 0 {
-			s.began = nanotime()
+			if s.began = nanotime(); s.isFirst {
+				t.timing.transactionBegan = s.began
+			}
 		}
 		u.inStatement, s.tables = true, append(s.tables, u)
+		u.countBy(def)
 	}
+	t.noteUse(u, st, use)
 	u.writes = u.writes || use.Intent != access.ForRead
 	if t.reached.firstLevel == access.LevelUnset {
 		t.reached.firstLevel = t.level()
@@ -156,7 +163,13 @@ func (t *Txn) openOnDisk(u *user, st *storage, def *catalog.Table, db *catalog.D
 			return nil, errNewerThanSnapshot(def)
 		}
 	}
-	return t.openDiskCursor(target)
+	cursor, err := t.openDiskCursor(target)
+	if err != nil {
+		return nil, err
+	}
+	metered := t.handles.metered.take()
+	*metered = meteredTable{cursor, u}
+	return metered, nil
 }
 
 func (t *Txn) openDiskCursor(target diskstore.Target) (access.Table, error) {
@@ -253,11 +266,7 @@ func (t *Txn) closeTables() {
 	t.handles.close()
 	t.disk.EndStatement()
 	if len(s.tables) > 0 {
-		share := (nanotime() - s.began) / int64(len(s.tables))
-		for _, u := range s.tables {
-			u.inStatement = false
-			u.report(Usage{Statements: 1, StatementNanos: share})
-		}
+		t.reportStatement()
 		clear(s.tables)
 	}
 	s.tables, s.readAt, s.usesDisk, s.withoutDisk = s.tables[:0], 0, false, nil

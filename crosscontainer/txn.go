@@ -63,6 +63,7 @@ type Txn struct {
 	committing atomic.Uint64 // odd from before a commit's timestamp until it is published
 	snapshotAt atomic.Int64  // a nanotime
 
+	timing    timing
 	statement statement
 	handles   handles
 	record    record

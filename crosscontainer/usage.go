@@ -2,7 +2,6 @@ package crosscontainer
 
 import (
 	"sync/atomic"
-	"time"
 
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -19,15 +18,24 @@ type Usage struct {
 	// the time that each took to commit equally among the tables it wrote.
 	Commits     int64
 	CommitNanos int64
+	// CycleNanos is StatementNanos with the time since the connection's last statement,
+	// unless it was idle. So it takes in commits, round trips and the client's own work.
+	CycleNanos int64
+	// DiskNanos is the disk container's work: for statements, as estimated from a sample,
+	// and in the background.
+	DiskNanos int64
+	// LongTransactions counts those that lasted a second or more, for LongNanos in all.
+	LongTransactions, LongNanos int64
 }
 
-const usageFields = 15
+const usageFields = 19
 
 func (u *Usage) fields() [usageFields]*int64 {
 	return [...]*int64{
 		&u.Lookups, &u.RangeScans, &u.FullScans, &u.RowsRead, &u.Inserts, &u.Updates, &u.Deletes,
 		&u.Conflicts, &u.LockWaits, &u.LockWaitNanos, &u.Deadlocks,
 		&u.Statements, &u.StatementNanos, &u.Commits, &u.CommitNanos,
+		&u.CycleNanos, &u.DiskNanos, &u.LongTransactions, &u.LongNanos,
 	}
 }
 
@@ -45,7 +53,7 @@ func (u *user) report(usage Usage) {
 	if u.session == NoSession {
 		return
 	}
-	usage.Counts, u.counts = u.counts, access.Counts{}
+	usage.Counts, u.counts = u.counts, access.Counts{Detail: u.counts.Detail}
 	for i, field := range usage.fields() {
 		if *field != 0 {
 			u.totals[i].Add(*field)
@@ -58,6 +66,10 @@ func (u *user) retire() {
 	u.table.mu.Lock()
 	defer u.table.mu.Unlock()
 	u.totals.addTo(&u.table.retired)
+	if u.table.tallies == nil {
+		u.table.tallies = map[tallyKey]int64{}
+	}
+	u.addTallies(u.table.tallies)
 	delete(u.table.users, u)
 }
 
@@ -70,23 +82,21 @@ func (c *Coordinator) Usage(id catalog.ID) Usage {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	total := t.retired
-	total.Conflicts += t.storage.Load().validationFailures()
+	t.storage.Load().addUsage(&total)
 	for u := range t.users {
 		u.totals.addTo(&total)
 	}
 	return total
 }
 
-// validationFailures is counted by the container, which alone knows the table
-// that a commit failed on. st may be nil.
-func (st *storage) validationFailures() int64 {
-	if st == nil || st.memory == nil {
-		return 0
+// addUsage adds what only a container knows: the table that a commit failed on, and the
+// work done after commits. st may be nil.
+func (st *storage) addUsage(total *Usage) {
+	switch {
+	case st == nil:
+	case st.memory != nil:
+		total.Conflicts += st.memory.Stats().ValidationFailures
+	default:
+		total.DiskNanos += st.disk.WriteNanos()
 	}
-	return st.memory.Stats().ValidationFailures
 }
-
-var processStart = time.Now()
-
-// nanotime reads only the monotonic clock, at half the cost of time.Now.
-func nanotime() int64 { return int64(time.Since(processStart)) }

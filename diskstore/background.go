@@ -73,12 +73,13 @@ func (s *Store) writeOut() error {
 			return s.failOn(err)
 		}
 	}
-	written := map[*index]bool{}
+	began, written, versions := time.Now(), map[*index]int64{}, int64(0)
 	err := s.db.Write(func(w *kv.Writer) {
 		for _, c := range commits {
 			for _, v := range c.versions {
 				x := v.entry.index
-				written[x] = true
+				written[x]++
+				versions++
 				if !v.changesNothing() && x.table.droppedAt.Load() != uint64(c.ts) {
 					w.Put(v.entry.key, v.value, v.replaced, c.ts)
 				}
@@ -96,6 +97,10 @@ func (s *Store) writeOut() error {
 			v.unlink()
 		}
 		s.backlog.Add(-c.bytes)
+	}
+	each := int64(time.Since(began)) / max(versions, 1)
+	for x, count := range written {
+		x.table.writeNanos.Add(count * each)
 	}
 	return nil
 }

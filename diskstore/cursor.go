@@ -90,7 +90,7 @@ func (c *Cursor) Close() {
 func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 	c.accept()
 	c.scan.active = false
-	c.counts.Lookups++
+	c.counts.CountLookup(index)
 	if len(key) > maxKeySize {
 		return access.Row{}, nil
 	}
@@ -112,7 +112,7 @@ func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 
 // Lookup implements [access.Table].
 func (c *Cursor) Lookup(index int, key []byte) {
-	c.counts.Lookups++
+	c.counts.CountLookup(index)
 	s := c.startScan(index, false)
 	s.low = s.index.storedKey(s.low, key)
 	s.high = boundAfter(s.high, s.low[:len(s.low)-1])
@@ -127,11 +127,7 @@ func (c *Cursor) Scan(index int, low, high []byte, descending bool) {
 	} else {
 		s.high = boundAfter(s.high, s.index.prefix)
 	}
-	if len(low)+len(high) > 0 {
-		c.counts.RangeScans++
-	} else {
-		c.counts.FullScans++
-	}
+	c.counts.CountScan(index, low, high)
 }
 
 func (c *Cursor) startScan(index int, descending bool) *scan {

@@ -18,6 +18,8 @@ const (
 
 // Table is the storage of one disk table.
 type Table struct {
+	writeNanos atomic.Int64
+
 	storage catalog.ID
 	prefix  []byte // of its keys; also the name of its table lock
 	indexes []*index
@@ -123,3 +125,6 @@ func boundAfter(buffer, prefix []byte) []byte {
 	buffer[last]++
 	return append(buffer, 0)
 }
+
+// WriteNanos returns the time spent in the background on handing the table's rows to Badger.
+func (t *Table) WriteNanos() int64 { return t.writeNanos.Load() }

@@ -37,6 +37,9 @@ func (c *Cursor) change(old, row []byte, count *int64) error {
 		if err := c.lockForWrite(c.old.primary); err != nil {
 			return err
 		}
+		if c.counts.WantsContended() {
+			c.counts.Detail.Contended = c.def.Indexes[0].Key.Describe(old)
+		}
 		// A join may hand over one row twice; the indexes must follow what is stored.
 		if own := c.txn.ownVersion(primary, c.old.primary); own != nil {
 			if old = own.value; old == nil {

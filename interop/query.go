@@ -122,6 +122,7 @@ func (b *backend) planOf(stmt ast.Statement) *planned {
 func (b *backend) query(stmt ast.Statement) script.Step {
 	s, p := b.session, b.planOf(stmt)
 	run := func() { p.prepareToRun().Run() }
+	meter := meter{text: stmt.Place().Text, dialect: b.dialect}
 	return func() script.Flow {
 		if p.current(); s.settings.formatOnly {
 			if p.plan.Shape != nil {
@@ -129,7 +130,9 @@ func (b *backend) query(stmt ast.Statement) script.Step {
 			}
 			return script.Next
 		}
+		began := meter.start()
 		s.transact(p.work, run)
+		meter.stop(began, p.plan, &s.options.Counters.statements)
 		b.report(p.statement)
 		return script.Next
 	}

@@ -81,21 +81,7 @@ func (n *names) compileRoutine(def *ast.CreateRoutine, bind func(catalog.ID)) *s
 		sqlerr.Unsupported.Raise("EXECUTE AS '%s' is not supported; the only user is dbo", def.ExecuteAs)
 	}
 	if def.Native {
-		return native.Compile(def, native.Host{
-			State: &s.state, Txn: s.txn, Rules: n.rules(), Schema: n, TableType: n.tableType,
-			Routine: func(name ast.Name) (*catalog.Module, *script.Routine) {
-				module := n.module(name, catalog.Procedure)
-				if module == nil {
-					module = n.module(name, catalog.Function)
-				}
-				if module == nil {
-					sqlerr.UnknownProcedure.Raise("there is no procedure or function '%s' that native code can call", name)
-				}
-				return module, n.routine(module)
-			},
-			DelayCommit: func() { s.delayCommit = true },
-			WillWrite:   s.willWrite,
-		}, bind)
+		return native.Compile(def, n.nativeHost(), bind)
 	}
 	switch {
 	case def.Returns != nil:
@@ -117,6 +103,32 @@ func (n *names) compileRoutine(def *ast.CreateRoutine, bind func(catalog.ID)) *s
 		s.database = n.database
 		return s.scoped(n.database, sqlerr.Must(s.newBackend(frame, n.dialect, nil).compiler.Compile(def.Body)))
 	}}
+}
+
+func (n *names) nativeHost() native.Host {
+	s := n.session
+	return native.Host{
+		State: &s.state, Txn: s.txn, Rules: n.rules(), Schema: n, TableType: n.tableType,
+		Routine: func(name ast.Name) (*catalog.Module, *script.Routine) {
+			module := n.module(name, catalog.Procedure)
+			if module == nil {
+				module = n.module(name, catalog.Function)
+			}
+			if module == nil {
+				sqlerr.UnknownProcedure.Raise("there is no procedure or function '%s' that native code can call", name)
+			}
+			return module, n.routine(module)
+		},
+		DelayCommit: func() { s.delayCommit = true },
+		WillWrite:   s.willWrite,
+	}
+}
+
+// NativeObstacles returns what keeps an interpreted procedure from being compiled
+// natively. It raises errors.
+func (s *Session) NativeObstacles(c *catalog.Catalog, module *catalog.Module) []native.Obstacle {
+	n := (&names{session: s, catalog: c}).within(module)
+	return native.Obstacles(s.routines.parsed(c, module).(*ast.CreateRoutine), n.nativeHost())
 }
 
 // scoped runs an interpreted body in a database, and afterwards takes back its

@@ -52,6 +52,7 @@ type Counters struct {
 	// Routines maps a module's catalog.ID to its *RoutineCounters.
 	Routines sync.Map
 
+	statements fingerprints
 	statistics statisticsCache
 	tableLocks tableLocks
 }

@@ -51,7 +51,7 @@ func (t *Txn) Open(c *Cursor, table *Table, level access.Level, counts *access.C
 func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 	ix := &c.table.indexes[index]
 	c.scanning, c.skippable = false, 0
-	c.counts.Lookups++
+	c.counts.CountLookup(index)
 	c.tally.indexes[index][scansStarted]++
 	for v := ix.first(key, &c.txn.scratch); v != 0; v = ix.older(v) {
 		seen := c.judge(ix, v)
@@ -76,7 +76,7 @@ func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 // Lookup implements [access.Table].
 func (c *Cursor) Lookup(index int, key []byte) {
 	ix := &c.table.indexes[index]
-	c.counts.Lookups++
+	c.counts.CountLookup(index)
 	if ix.hash != nil || ix.alwaysUnique() {
 		c.start(extent{index: ix, low: key, oneKey: true})
 		return
@@ -90,16 +90,12 @@ func (c *Cursor) Lookup(index int, key []byte) {
 // with [value.PrefixEnd].
 func (c *Cursor) Scan(index int, low, high []byte, descending bool) {
 	ix := &c.table.indexes[index]
-	switch {
-	case len(low) == 0 && len(high) == 0:
-		c.counts.FullScans++
-	case ix.hash != nil:
+	if ix.hash != nil && len(low)+len(high) > 0 {
 		c.scanning = false
 		c.err = sqlerr.Internal.New("hash index '%s' of table '%s' cannot scan a range", ix.name(), c.table.Def().Name)
 		return
-	default:
-		c.counts.RangeScans++
 	}
+	c.counts.CountScan(index, low, high)
 	c.start(extent{index: ix, low: low, high: high, descending: descending})
 }
 

@@ -67,7 +67,9 @@ func (c *Cursor) conflict(v version.Handle) error {
 	if v.End().Load() == c.txn.id {
 		return sqlerr.Internal.New("one statement wrote %s twice", c.table.describe(v))
 	}
-	c.counts.Conflicts++
+	if c.counts.Conflicts++; c.counts.WantsContended() {
+		c.counts.Detail.Contended = c.table.indexes[0].key.Describe(c.table.format.Row(v))
+	}
 	c.tally.totals[writeConflicts]++
 	return sqlerr.WriteConflict.New(
 		"another transaction has changed %s since this one began; run this one again", c.table.describe(v))

@@ -141,6 +141,8 @@ type names struct {
 	bind func(catalog.ID)
 	// frame is the one being compiled.
 	frame *script.Frame
+	// onDisk, if set, is told of each disk table, which is then accepted.
+	onDisk func(*catalog.Table, error)
 }
 
 func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
@@ -153,7 +155,10 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 	case relation.Table == nil:
 		err = notInMemory(ref.Name, "a view")
 	case relation.Table.Container != catalog.Memory:
-		err = notInMemory(ref.Name, "a disk table; move it with ALTER TABLE ... SET (MEMORY_OPTIMIZED = ON)")
+		if err = notInMemory(ref.Name, "a disk table; move it with ALTER TABLE ... SET (MEMORY_OPTIMIZED = ON)"); n.onDisk != nil {
+			n.onDisk(relation.Table, err)
+			err = nil
+		}
 	default:
 		n.bind(relation.Table.ID)
 	}

@@ -31,6 +31,7 @@ var (
 	rows      = flag.Int("rows", 100_000, "rows in the table")
 	threads   = flag.Int("threads", 8, "client connections")
 	workloads = flag.String("workloads", "oltp_point_select,oltp_update_non_index,oltp_write_only,oltp_read_write", "sysbench scripts, separated by commas")
+	advice    = flag.Bool("advice", false, "compare the advisor's predictions with what a move delivers, in place of MariaDB")
 	parent    = flag.String("dir", "", "where to put the data for the while (default: the temporary directory); on tmpfs, commits are not durable")
 )
 
@@ -64,6 +65,9 @@ func compare(ctx context.Context) error {
 		return err
 	}
 	defer ours.Stop()
+	if *advice {
+		return checkAdvice(ctx, target{"disk", "innodb", ours})
+	}
 	peer, err := servers.StartMariaDB(ctx, dir)
 	if err != nil {
 		return err
@@ -72,10 +76,7 @@ func compare(ctx context.Context) error {
 
 	targets := []target{{"memory", "memory_optimized", ours}, {"disk", "innodb", ours}, {"innodb", "innodb", peer}}
 	for _, t := range targets {
-		if _, err := t.server.DB.ExecContext(ctx, "CREATE DATABASE `"+t.name+"`"); err != nil {
-			return err
-		}
-		if _, err := t.sysbench(ctx, "oltp_read_write", "prepare"); err != nil {
+		if err := t.prepare(ctx); err != nil {
 			return err
 		}
 	}
@@ -98,6 +99,14 @@ func compare(ctx context.Context) error {
 		printRow(os.Stdout, workload, rates)
 	}
 	return nil
+}
+
+func (t target) prepare(ctx context.Context) error {
+	if _, err := t.server.DB.ExecContext(ctx, "CREATE DATABASE `"+t.name+"`"); err != nil {
+		return err
+	}
+	_, err := t.sysbench(ctx, "oltp_read_write", "prepare")
+	return err
 }
 
 func (t target) sysbench(ctx context.Context, args ...string) ([]byte, error) {

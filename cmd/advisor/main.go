@@ -13,6 +13,7 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/advisorcmd"
 	"github.com/hybridsql/hybridsql/internal/product"
+	"github.com/hybridsql/hybridsql/internal/sizeflag"
 )
 
 func main() {
@@ -20,55 +21,86 @@ func main() {
 	err := rootCommand().ExecuteContext(ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "advisor:", err)
+		fmt.Fprintln(os.Stderr, "advisor:", advisorcmd.Printable(err.Error()))
 		os.Exit(1)
 	}
 }
 
 func rootCommand() *cobra.Command {
-	target := &advisorcmd.Target{Password: os.Getenv("HYBRIDSQL_PASSWORD"), In: os.Stdin, Out: os.Stdout, Err: os.Stderr}
+	shared := &advisorcmd.Command{Password: os.Getenv(product.PasswordVariable), In: os.Stdin, Out: os.Stdout, Err: os.Stderr}
 	root := &cobra.Command{
 		Use: "advisor", Version: product.Version, SilenceErrors: true, SilenceUsage: true,
-		Short: "Find the tables that belong in memory, and move them",
-		Long:  "Find the tables that belong in memory, and move them.\nThe password comes from HYBRIDSQL_PASSWORD.",
+		Short:             "Find the tables that belong in memory, and move them",
+		Long:              "Find the tables that belong in memory, and move them.\nThe password comes from " + product.PasswordVariable + ".",
+		PersistentPreRunE: func(*cobra.Command, []string) error { return shared.CheckOutput() },
 	}
-	for _, command := range []*cobra.Command{analyzeCommand(target), migrateCommand(target)} {
+	root.PersistentFlags().StringVar(&shared.Format, "format", "table", "the report's form: table, json or html")
+	root.PersistentFlags().StringVar(&shared.File, "out", "", "write the report to this file")
+	for _, command := range []*cobra.Command{analyzeCommand(shared), migrateCommand(shared)} {
 		flags := command.Flags()
-		flags.StringVar(&target.Server, "server", "127.0.0.1:3306", "the server's MySQL address")
-		flags.StringVar(&target.User, "user", "root", "the account to log in as")
-		flags.StringVar(&target.Database, "database", "", "the database (required)")
-		cobra.CheckErr(command.MarkFlagRequired("database"))
+		flags.StringVar(&shared.Server, "server", "127.0.0.1:3306", "the server's MySQL address")
+		flags.StringVar(&shared.User, "user", "root", "the account to log in as")
+		flags.StringVar(&shared.Database, "database", "", "the database")
 		root.AddCommand(command)
 	}
+	root.AddCommand(checkCommand(shared), &cobra.Command{
+		Use: "report FILE", Short: "Write a saved analysis in another format", Args: cobra.ExactArgs(1),
+		Example: "  advisor report advice.json --format html --out advice.html",
+		RunE:    func(_ *cobra.Command, args []string) error { return shared.Report(args[0]) },
+	})
 	return root
 }
 
-func analyzeCommand(target *advisorcmd.Target) *cobra.Command {
-	var window time.Duration
-	var format, file string
+func analyzeCommand(shared *advisorcmd.Command) *cobra.Command {
+	var a advisorcmd.Analysis
 	command := &cobra.Command{
 		Use: "analyze", Short: "Watch the workload and rank the tables", Args: cobra.NoArgs,
 		Example: "  advisor analyze --database shop --duration 1m",
-		RunE:    func(c *cobra.Command, _ []string) error { return target.Analyze(c.Context(), window, format, file) },
+		RunE:    func(c *cobra.Command, _ []string) error { return shared.Analyze(c.Context(), a) },
 	}
-	command.Flags().DurationVar(&window, "duration", 30*time.Second, "how long to watch; 0 covers all since the server started")
-	command.Flags().StringVar(&format, "format", "table", "table or json")
-	command.Flags().StringVar(&file, "out", "", "write the report to this file")
+	flags := command.Flags()
+	flags.DurationVar(&a.Window, "duration", 30*time.Second, "how long to watch; 0 covers all since the server started")
+	flags.Var((*sizeflag.Bytes)(&a.MemoryBudget), "memory-budget", "the most that the database's memory tables should take, such as 2GiB")
+	flags.StringVar(&a.SaveProfile, "save-profile", "", "also save what was observed to this file")
+	flags.StringVar(&a.Profile, "profile", "", "analyze this saved profile, with no server")
+	command.MarkFlagsMutuallyExclusive("profile", "duration")
 	return command
 }
 
-func migrateCommand(target *advisorcmd.Target) *cobra.Command {
-	var to string
-	var dryRun, agreed bool
+func migrateCommand(shared *advisorcmd.Command) *cobra.Command {
+	var m advisorcmd.Migration
 	command := &cobra.Command{
-		Use: "migrate TABLE...", Short: "Move tables to the other container", Args: cobra.MinimumNArgs(1),
-		Example: "  advisor migrate --database shop orders --to memory",
+		Use: "migrate [TABLE...]", Short: "Move tables, and compile procedures, while they are in use",
+		Example: "  advisor migrate --database shop orders --to memory\n  advisor migrate --plan advice.json",
 		RunE: func(c *cobra.Command, tables []string) error {
-			return target.Migrate(c.Context(), tables, to, dryRun, agreed)
+			m.Tables = tables
+			return shared.Migrate(c.Context(), m)
 		},
 	}
-	command.Flags().StringVar(&to, "to", "memory", "memory or disk")
-	command.Flags().BoolVar(&dryRun, "dry-run", false, "print the SQL instead of running it")
-	command.Flags().BoolVar(&agreed, "yes", false, "do not ask before moving")
+	flags := command.Flags()
+	flags.StringVar(&m.To, "to", "memory", "memory or disk")
+	flags.StringVar(&m.Durability, "durability", "durable", "durable, or schema-only for a table that restarts empty")
+	flags.StringArrayVar(&m.Hash, "hash", nil, "make this a hash index: INDEX or INDEX=BUCKETS")
+	flags.StringArrayVar(&m.Range, "range", nil, "make this a range index")
+	flags.StringArrayVar(&m.Procedures, "procedure", nil, "compile this procedure natively")
+	flags.StringVar(&m.Plan, "plan", "", "apply this saved analysis")
+	flags.BoolVar(&m.KeepOld, "keep-old", false, "keep each table's old copy, as TABLE_old")
+	flags.BoolVar(&m.DryRun, "dry-run", false, "print the SQL instead of running it")
+	flags.BoolVar(&m.Agreed, "yes", false, "do not ask before moving")
+	flags.DurationVar(&m.Window, "duration", 0, "watch for this long before and after, and report the gain")
+	flags.DurationVar(&m.Patience, "patience", time.Minute, "how long transactions may hold up a table's switch")
+	return command
+}
+
+func checkCommand(shared *advisorcmd.Command) *cobra.Command {
+	var dialect, encoding string
+	command := &cobra.Command{
+		Use: "check FILE...", Short: "Check schema scripts, with no server", Args: cobra.MinimumNArgs(1),
+		RunE: func(c *cobra.Command, paths []string) error {
+			return shared.Check(c.Context(), paths, dialect, encoding)
+		},
+	}
+	command.Flags().StringVar(&dialect, "dialect", "tsql", "tsql or mysql")
+	command.Flags().StringVar(&encoding, "encoding", "utf-8", "the encoding of scripts that have no byte-order mark")
 	return command
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/product"
 	"github.com/hybridsql/hybridsql/internal/server"
+	"github.com/hybridsql/hybridsql/internal/sizeflag"
 )
 
 func serveCommand() *cobra.Command {
@@ -45,8 +46,8 @@ The administrator is root, also called sa. The first start takes its password fr
 	flags.StringVar(&config.Dir, "data", "hybridsql-data", "data `directory`, created if missing")
 	flags.StringVar(&config.MySQL, "mysql", "127.0.0.1:3306", "`address` for MySQL clients, or off")
 	flags.StringVar(&config.TDS, "tds", "127.0.0.1:1433", "`address` for SQL Server clients, or off")
-	flags.Var((*sizeFlag)(&config.MemoryLimit), "memory-limit", "most memory for memory tables (default 70% of the machine or cgroup)")
-	flags.Var((*sizeFlag)(&config.CheckpointLogSize), "checkpoint-log-size", "how much log brings a checkpoint about (default 64MiB)")
+	flags.Var((*sizeflag.Bytes)(&config.MemoryLimit), "memory-limit", "most memory for memory tables (default 70% of the machine or cgroup)")
+	flags.Var((*sizeflag.Bytes)(&config.CheckpointLogSize), "checkpoint-log-size", "how much log brings a checkpoint about (default 64MiB)")
 	flags.StringVar(&config.BackupDir, "backup-dir", "", "`directory` for BACKUP and RESTORE (default backup in the data directory)")
 	return cmd
 }

@@ -7,6 +7,8 @@
 // definition; index 0 is the primary key, which every table has.
 package access
 
+import "strings"
+
 // Row is one stored row. Data is nil when there is none.
 type Row struct {
 	// Data must not be modified. A memory table's stays valid until the
@@ -91,18 +93,20 @@ const (
 	Constraint
 )
 
-// Counts tallies the work done through one Table. A container adds to it
-// without synchronization; the coordinator collects it when the statement ends.
-type Counts struct {
-	Lookups       int64 // Get and Lookup calls
-	RangeScans    int64 // scans with a bound
-	FullScans     int64
-	RowsRead      int64
-	Inserts       int64
-	Updates       int64
-	Deletes       int64
-	Conflicts     int64 // write conflicts and failed validations
-	LockWaits     int64
-	LockWaitNanos int64
-	Deadlocks     int64
+var hintNames = [...]string{
+	"NOLOCK", "UPDLOCK", "XLOCK", "HOLDLOCK", "READPAST", "NOWAIT", "READCOMMITTEDLOCK", "TABLOCK", "ROWLOCK", "FOR UPDATE", "FOR SHARE",
+}
+
+// HintNames lists the level and hints that the reference asks for.
+func (u Use) HintNames() string {
+	var names []string
+	if u.Level != LevelUnset {
+		names = append(names, u.Level.String())
+	}
+	for bit, name := range hintNames {
+		if u.Hints&(1<<bit) != 0 {
+			names = append(names, name)
+		}
+	}
+	return strings.Join(names, ", ")
 }

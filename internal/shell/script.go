@@ -52,18 +52,21 @@ func (s *shell) eachLine(name string, script io.Reader, visit func(line string) 
 }
 
 func (s *shell) runScript(name string, script io.Reader) error {
-	send := func(r request) error {
+	return s.eachRequest(name, script, s.client.Dialect, func(r request) error {
 		err := s.send(r)
 		if err != nil {
 			line, text := s.explain(r, err)
 			err = fmt.Errorf("%s:%d: %s", name, line, text)
 		}
 		return err
-	}
+	})
+}
+
+func (s *shell) eachRequest(name string, script io.Reader, dialect func() value.Dialect, send func(request) error) error {
 	requests := newSplitter()
 	err := s.eachLine(name, script, func(line string) error {
 		for requests.add(line); ; {
-			r, ok := requests.next(s.client.Dialect())
+			r, ok := requests.next(dialect())
 			if !ok {
 				return nil
 			}

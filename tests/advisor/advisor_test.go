@@ -13,17 +13,71 @@ import (
 	"testing"
 
 	"github.com/hybridsql/hybridsql/amr"
+	"github.com/hybridsql/hybridsql/internal/engine"
+	"github.com/hybridsql/hybridsql/internal/server"
 	"github.com/hybridsql/hybridsql/tests/internal/testserver"
 )
 
-type fixture struct {
-	t               *testing.T
-	binary, address string
-	db              *sql.DB
+var binary string
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "advisor")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(dir)
+	binary = filepath.Join(dir, "advisor")
+	if output, err := exec.Command("go", "build", "-o", binary, "../../cmd/advisor").CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("%v\n%s", err, output))
+	}
+	testserver.Main(m)
 }
 
-func (f *fixture) run(input string, args ...string) (stdout, stderr string, err error) {
-	cmd := exec.Command(f.binary, append(args, "--server", f.address)...)
+// fixture is a server with a database "shop".
+type fixture struct {
+	*testing.T
+	addresses testserver.Addresses
+	db        *sql.DB
+}
+
+func start(t *testing.T, memoryLimit int64) *fixture {
+	t.Parallel()
+	f := &fixture{T: t, addresses: testserver.StartWith(t, server.Config{Storage: engine.Storage{MemoryLimit: memoryLimit}})}
+	testserver.Exec(t, f.addresses.Open(t, ""), "CREATE DATABASE shop")
+	f.db = f.addresses.Open(t, "shop?multiStatements=true")
+	return f
+}
+
+func (f *fixture) exec(statements ...string) {
+	f.Helper()
+	testserver.Exec(f, f.db, statements...)
+}
+
+// tsql runs batches on a connection of their own.
+func (f *fixture) tsql(batches ...string) {
+	f.Helper()
+	db := f.addresses.Open(f, "shop")
+	db.SetMaxOpenConns(1)
+	testserver.Exec(f, db, append([]string{"SET dialect = 'tsql'"}, batches...)...)
+}
+
+// table creates one with the keys 1 to 1000 times thousands, in rows of about 200 bytes.
+func (f *fixture) table(name, engine string, thousands int) {
+	f.exec(fmt.Sprintf("CREATE TABLE %s (id INT AUTO_INCREMENT PRIMARY KEY, n INT NOT NULL DEFAULT 0, pad VARCHAR(200), KEY by_n (n)) ENGINE=%s", name, engine))
+	f.exec(strings.Repeat("INSERT INTO "+name+` (pad) WITH RECURSIVE s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < 1000)
+		SELECT REPEAT('x', 190) FROM s;`, thousands))
+}
+
+func (f *fixture) text(query string) (text string) {
+	f.Helper()
+	if err := f.db.QueryRow(query).Scan(&text); err != nil {
+		f.Fatal(err)
+	}
+	return text
+}
+
+func run(input string, args ...string) (stdout, stderr string, err error) {
+	cmd := exec.Command(binary, args...)
 	var out, errs bytes.Buffer
 	cmd.Env = append(os.Environ(), "HYBRIDSQL_PASSWORD="+testserver.Password)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(input), &out, &errs
@@ -31,71 +85,100 @@ func (f *fixture) run(input string, args ...string) (stdout, stderr string, err 
 	return out.String(), errs.String(), err
 }
 
-func (f *fixture) must(input string, args ...string) string {
-	f.t.Helper()
-	stdout, stderr, err := f.run(input, args...)
+func must(t testing.TB, args ...string) string {
+	t.Helper()
+	stdout, stderr, err := run("", args...)
 	if err != nil {
-		f.t.Fatalf("%v: %v\n%s", args, err, stderr)
+		t.Fatalf("%v: %v\n%s", args, err, stderr)
 	}
 	return stdout
 }
 
-func (f *fixture) advice(duration string) (report amr.Report, summary string) {
-	f.t.Helper()
-	if err := json.Unmarshal([]byte(f.must("", "analyze", "--database", "shop", "--duration", duration, "--format", "json")), &report); err != nil {
-		f.t.Fatal(err)
-	}
-	for _, table := range report.Tables {
-		summary += fmt.Sprintf("%s %s %s; ", table.Name, table.Container, table.Recommendation)
-	}
-	return report, summary
+// on adds the server and database to a command's arguments.
+func (f *fixture) on(command string, args ...string) []string {
+	return append([]string{command, "--server", f.addresses.MySQL, "--database", "shop"}, args...)
 }
 
-func TestAdviseAndMigrate(t *testing.T) {
-	addresses := testserver.Start(t)
-	f := &fixture{t, filepath.Join(t.TempDir(), "advisor"), addresses.MySQL, addresses.Open(t, "")}
-	if output, err := exec.Command("go", "build", "-o", f.binary, "../../cmd/advisor").CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
+func (f *fixture) refused(want string, args []string) {
+	f.Helper()
+	if _, stderr, err := run("n\n", args...); err == nil || !strings.Contains(stderr, want) {
+		f.Errorf("%v: got %v, %q; want %q", args, err, stderr, want)
 	}
-	const hot = "or`ders"
-	testserver.Exec(t, f.db, "CREATE DATABASE shop", "CREATE TABLE shop.archive (id INT PRIMARY KEY)",
-		"CREATE TABLE shop.`or``ders` (id INT PRIMARY KEY, n INT)", "INSERT INTO shop.`or``ders` VALUES (1, 0)")
+}
 
-	if report, summary := f.advice("10ms"); summary != "archive disk keep; or`ders disk keep; " || !strings.Contains(report.Summary, "no traffic") {
-		t.Errorf("with no traffic: %s %s", summary, report.Summary)
-	}
-	for range 200 {
-		testserver.Exec(t, f.db, "UPDATE shop.`or``ders` SET n = n + 1 WHERE id = 1")
-	}
-	report, summary := f.advice("0")
-	if best := report.Tables[0]; summary != "or`ders disk to-memory; archive disk keep; " || best.EstimatedSpeedup <= 1 || best.EstimatedBytes == 0 {
-		t.Errorf("after the updates: %+v", report.Tables)
-	}
-	if table := f.must("", "analyze", "--database", "shop", "--duration", "0"); !strings.Contains(table, "to-memory") {
-		t.Errorf("the table does not show the advice:\n%s", table)
-	}
+type advice struct{ amr.Report }
 
-	if got, want := f.must("", "migrate", "--database", "shop", hot, "--dry-run"), "ALTER TABLE `shop`.`or``ders` ENGINE=MEMORY_OPTIMIZED;\n"; got != want {
-		t.Errorf("the dry run printed %q", got)
+func parse(t testing.TB, text string) (a advice) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(text), &a); err != nil {
+		t.Fatal(err)
 	}
-	for want, args := range map[string][]string{
-		"nothing was moved":  {"migrate", "--database", "shop", hot},
-		`has no table "x"`:   {"migrate", "--database", "shop", hot, "x", "--yes"},
-		`has no database`:    {"analyze", "--database", "none"},
-		"takes memory or di": {"migrate", "--database", "shop", hot, "--to", "tape"},
-	} {
-		if _, stderr, err := f.run("n\n", args...); err == nil || !strings.Contains(stderr, want) {
-			t.Errorf("%v: %v, %q", args, err, stderr)
+	return a
+}
+
+func (f *fixture) analyze(args ...string) advice {
+	f.Helper()
+	return parse(f, must(f, f.on("analyze", append(args, "--format", "json")...)...))
+}
+
+// during analyzes a window in which each statement is run over and over, on its own connection.
+func (f *fixture) during(statements []string, args ...string) advice {
+	f.Helper()
+	defer f.load(statements)()
+	return f.analyze(append(args, "--duration", "700ms")...)
+}
+
+func (f *fixture) load(statements []string) (stop func()) {
+	stopping, ended := make(chan struct{}), make(chan error)
+	for _, statement := range statements {
+		go func() {
+			conn, err := f.db.Conn(f.Context())
+			for ; err == nil; _, err = conn.ExecContext(f.Context(), statement) {
+				select {
+				case <-stopping:
+					ended <- conn.Close()
+					return
+				default:
+				}
+			}
+			ended <- err
+		}()
+	}
+	return func() {
+		close(stopping)
+		for range statements {
+			if err := <-ended; err != nil {
+				f.Error(err)
+			}
 		}
 	}
-	for _, step := range []struct{ input, to, want string }{{"y\n", "memory", hot + " memory keep"}, {"yes\n", "disk", hot + " disk to-memory"}} {
-		f.must(step.input, "migrate", "--database", "shop", hot, "--to", step.to)
-		var n int
-		if err := f.db.QueryRow("SELECT n FROM shop.`or``ders`").Scan(&n); err != nil || n != 200 {
-			t.Errorf("after the move to %s, the row holds %d (%v)", step.to, n, err)
+}
+
+func (a advice) table(name string) (found amr.TableAdvice) {
+	for _, table := range a.Tables {
+		if table.Name == name {
+			found = table
 		}
-		if _, summary := f.advice("0"); !strings.Contains(summary, step.want) {
-			t.Errorf("after the move to %s: %s", step.to, summary)
+	}
+	return found
+}
+
+func (a advice) expect(t testing.TB, want string) {
+	t.Helper()
+	var got []string
+	for _, table := range a.Tables {
+		got = append(got, table.Name+" "+table.Recommendation)
+	}
+	if strings.Join(got, ", ") != want {
+		t.Errorf("want %s, got %+v", want, a.Tables)
+	}
+}
+
+func expectText(t testing.TB, texts []string, wants ...string) {
+	t.Helper()
+	for _, want := range wants {
+		if all := strings.Join(texts, "\n"); !strings.Contains(all, want) {
+			t.Errorf("no %q in:\n%s", want, all)
 		}
 	}
 }

@@ -112,7 +112,7 @@ func viewsOf(schema string) map[string]view {
 
 var sysViews = sync.OnceValue(func() map[string]view {
 	all := map[string]view{}
-	for _, group := range []map[string]view{catalogViews, constraintViews, moduleViews, activityViews, memoryViews, collectorViews, storageViews} {
+	for _, group := range []map[string]view{catalogViews, constraintViews, moduleViews, activityViews, usageViews, memoryViews, collectorViews, storageViews} {
 		maps.Copy(all, group)
 	}
 	return all

@@ -196,6 +196,13 @@ type (
 		BucketCount int
 	}
 
+	// SetIndexKind makes an index a hash index or a range index. BucketCount may be 0.
+	SetIndexKind struct {
+		Name        string
+		Hash        bool
+		BucketCount int
+	}
+
 	// AddCheck adds a CHECK constraint.
 	AddCheck struct{ Check CheckDef }
 
@@ -229,6 +236,7 @@ func (*DropColumn) alterAction()       {}
 func (*AddIndex) alterAction()         {}
 func (*DropIndex) alterAction()        {}
 func (*RebuildIndex) alterAction()     {}
+func (*SetIndexKind) alterAction()     {}
 func (*AddCheck) alterAction()         {}
 func (*AddForeignKey) alterAction()    {}
 func (*DropConstraint) alterAction()   {}

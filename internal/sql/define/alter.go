@@ -103,6 +103,8 @@ func (d *draft) apply(action ast.AlterAction, a *Alteration) {
 			sqlerr.UnknownIndex.Raise("table '%s' has no hash index '%s'", d.table.Name, action.Name)
 		}
 		d.table.Indexes[position].BucketCount = checkBuckets(action.BucketCount)
+	case *ast.SetIndexKind:
+		d.setIndexKind(action)
 	case *ast.DropConstraint:
 		d.dropConstraint(action)
 	case *ast.AddCheck:
@@ -119,6 +121,20 @@ func (d *draft) apply(action ast.AlterAction, a *Alteration) {
 		a.NewName = &action.Name
 	default:
 		sqlerr.Unsupported.Raise("this form of ALTER TABLE is not supported: %T", action)
+	}
+}
+
+func (d *draft) setIndexKind(action *ast.SetIndexKind) {
+	position := d.indexNamed(action.Name)
+	if position < 0 {
+		sqlerr.UnknownIndex.Raise("table '%s' has no index '%s'", d.table.Name, action.Name)
+	}
+	index := &d.table.Indexes[position]
+	if index.Hash, index.BucketCount = action.Hash, checkBuckets(action.BucketCount); index.Hash {
+		d.askedHash = index.Name
+		for i := range index.Columns {
+			index.Columns[i].Descending = false
+		}
 	}
 }
 

@@ -21,6 +21,9 @@ func (p *parser) alterTable() ast.Statement {
 		if storage := p.tableOptions(); storage != ast.DefaultStorage {
 			stmt.Actions = []ast.AlterAction{&ast.SetStorage{Storage: storage}}
 		}
+		for p.accept(",", "ALTER", "INDEX") {
+			stmt.Actions = append(stmt.Actions, p.indexAlteration())
+		}
 	}
 	return stmt
 }
@@ -53,14 +56,23 @@ func (p *parser) additions() (actions []ast.AlterAction) {
 	return actions
 }
 
+// indexAlteration parses REBUILD, and also HASH and RANGE, which are this server's own.
+func (p *parser) indexAlteration() ast.AlterAction {
+	index := ast.IndexDef{Name: p.name("an index's name")}
+	verb := p.oneOf("REBUILD", "HASH", "RANGE")
+	index.Hash = verb != "RANGE"
+	switch p.indexOptions(&index); {
+	case verb != "REBUILD":
+		return &ast.SetIndexKind{Name: index.Name, Hash: index.Hash, BucketCount: index.BucketCount}
+	case index.BucketCount == 0:
+		p.expected("WITH (BUCKET_COUNT = n)")
+	}
+	return &ast.RebuildIndex{Name: index.Name, BucketCount: index.BucketCount}
+}
+
 func (p *parser) alteration() ast.AlterAction {
 	if p.oneOf("COLUMN", "INDEX") == "INDEX" {
-		index := ast.IndexDef{Name: p.name("an index's name"), Hash: true}
-		p.expect("REBUILD")
-		if p.indexOptions(&index); index.BucketCount == 0 {
-			p.expected("WITH (BUCKET_COUNT = n)")
-		}
-		return &ast.RebuildIndex{Name: index.Name, BucketCount: index.BucketCount}
+		return p.indexAlteration()
 	}
 	column := ast.ColumnDef{Name: p.columnName()}
 	if p.at("ADD", "DROP") {

@@ -58,8 +58,18 @@ func (p *parser) view(mode ast.CreateMode) ast.Statement {
 }
 
 func (p *parser) procedure(mode ast.CreateMode) ast.Statement {
-	stmt := &ast.CreateRoutine{Mode: mode, Name: p.objectName("a procedure's name")}
-	if p.at(";") && p.peek().kind == numberToken {
+	stmt := &ast.CreateRoutine{Mode: mode}
+	p.procedureHeading(stmt)
+	p.routineOptions(stmt)
+	p.refuse("FOR REPLICATION", "FOR")
+	p.expect("AS")
+	p.refuse("a CLR procedure", "EXTERNAL")
+	stmt.Body = p.statements()
+	return stmt
+}
+
+func (p *parser) procedureHeading(stmt *ast.CreateRoutine) {
+	if stmt.Name = p.objectName("a procedure's name"); p.at(";") && p.peek().kind == numberToken {
 		p.unsupported("a numbered procedure")
 	}
 	if p.at("(") {
@@ -67,12 +77,6 @@ func (p *parser) procedure(mode ast.CreateMode) ast.Statement {
 	} else {
 		stmt.Parameters = p.parameters()
 	}
-	p.routineOptions(stmt)
-	p.refuse("FOR REPLICATION", "FOR")
-	p.expect("AS")
-	p.refuse("a CLR procedure", "EXTERNAL")
-	stmt.Body = p.statements()
-	return stmt
 }
 
 func (p *parser) function(mode ast.CreateMode) ast.Statement {
