@@ -60,6 +60,8 @@ func (b *backend) Statement(stmt ast.Statement) script.Step {
 	switch stmt := stmt.(type) {
 	case *ast.SelectStatement:
 		return b.selectInto(stmt)
+	case *ast.LoadFile:
+		return b.loadFile(stmt)
 	case *ast.Explain:
 		return b.explain(stmt)
 	case *ast.Show:

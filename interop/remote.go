@@ -138,7 +138,7 @@ func (s *Session) fillTableArgument(frame *script.Frame, name string, rows *Tabl
 			insert.Columns = append(insert.Columns, columns[i].Name)
 		}
 	}
-	s.load(n, frame.Schema(n), insert, rows, func(_ int, sent ast.Expr) ast.Expr { return sent })
+	s.load(n, frame.Schema(n), insert, rows)
 }
 
 // BulkLoad inserts the rows that an INSERT BULK statement announced, all or none.
@@ -158,17 +158,12 @@ func (s *Session) BulkLoad(rows *TableArgument, sink result.Sink) error {
 		for _, name := range announced.Columns {
 			n.keepIdentity = n.keepIdentity || def.IdentityColumn() >= 0 && def.ColumnNamed(name) == def.IdentityColumn()
 		}
-		orDefault := func(i int, sent ast.Expr) ast.Expr {
-			ordinal := def.ColumnNamed(announced.Columns[i])
-			if announced.KeepNulls || ordinal < 0 || def.Columns[ordinal].Default == nil {
-				return sent
-			}
-			column := &def.Columns[ordinal]
-			fallback := &ast.Cast{Operand: sqlerr.Must(n.ParseExpr(*column.Default)), To: ast.DataType{Type: column.Type}}
-			return &ast.Call{Name: "coalesce", Args: []ast.Expr{sent, fallback}}
+		insert := &ast.Insert{Table: ref, Columns: announced.Columns}
+		if !announced.KeepNulls {
+			insert.DefaultIfNull = announced.Columns
 		}
 		if err := catch(func() {
-			count := s.load(n, n, &ast.Insert{Table: ref, Columns: announced.Columns}, rows, orDefault)
+			count := s.load(n, n, insert, rows)
 			sqlerr.Check(s.out.Done(result.Completion{Command: result.Insert, Rows: count, Changed: count, Counted: true}))
 		}); err != nil {
 			s.failed(err)
@@ -177,22 +172,34 @@ func (s *Session) BulkLoad(rows *TableArgument, sink result.Sink) error {
 }
 
 // load completes insert with a query over rows, and runs it.
-func (s *Session) load(n *names, schema plan.Schema, insert *ast.Insert, rows *TableArgument, item func(i int, sent ast.Expr) ast.Expr) int64 {
+func (s *Session) load(n *names, schema plan.Schema, insert *ast.Insert, rows *TableArgument) int64 {
+	query, columns := &ast.Select{}, make([]string, len(rows.Columns))
+	for i := range columns {
+		columns[i] = strconv.Itoa(i)
+		query.Items = append(query.Items, ast.SelectItem{Expr: &ast.ColumnRef{Column: columns[i]}})
+	}
+	query.From, insert.Source = s.supplyRows(n, rows, columns), &ast.Query{Body: query}
+	s.state.RowCount = s.runInsert(n, schema, insert).Outcome.Rows
+	return s.state.RowCount
+}
+
+// supplyRows returns a table that reads rows, under the given names for their columns.
+func (s *Session) supplyRows(n *names, rows *TableArgument, columns []string) *ast.TableRef {
 	generator := &plan.Generator{Name: "client rows", Open: func([]value.Value) func() []value.Value {
 		s.out.sent++ // they cannot be read twice, which rules out a retry
 		return func() []value.Value { return sqlerr.Must(rows.Next()) }
 	}}
-	query := &ast.Select{From: n.supply(generator)}
 	for i, t := range rows.Columns {
 		if t.Class() == value.ClassText {
 			t.Collation = n.rules().Collation
 		}
-		name := strconv.Itoa(i)
-		generator.Columns = append(generator.Columns, plan.GeneratorColumn{Name: name, Type: t})
-		query.Items = append(query.Items, ast.SelectItem{Expr: item(i, &ast.ColumnRef{Column: name})})
+		generator.Columns = append(generator.Columns, plan.GeneratorColumn{Name: columns[i], Type: t})
 	}
-	insert.Source = &ast.Query{Body: query}
-	var statement *exec.Statement
+	return n.supply(generator)
+}
+
+// runInsert plans an INSERT from supplied rows, and runs it once.
+func (s *Session) runInsert(n *names, schema plan.Schema, insert *ast.Insert) (statement *exec.Statement) {
 	s.transact(work{begins: !isVariable(insert.Table.Name), writes: true}, func() {
 		n.catalog = s.catalog() // the table may have been rebuilt since the last try
 		bound := sqlerr.Must(plan.Build(insert, n.rules(), schema))
@@ -202,6 +209,5 @@ func (s *Session) load(n *names, schema plan.Schema, insert *ast.Insert, rows *T
 		statement = exec.Compile(bound, &s.state.Runtime)
 		statement.Run()
 	})
-	s.state.RowCount = statement.Outcome.Rows
-	return statement.Outcome.Rows
+	return statement
 }

@@ -13,6 +13,7 @@ package interop
 
 import (
 	"context"
+	"io"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,6 +44,8 @@ type Host interface {
 	Function(name string, args []builtin.Arg, rules builtin.Rules) *builtin.Operator
 	// Procedure returns a system procedure, or nil.
 	Procedure(name string) *SystemProcedure
+	// OpenImport opens a file for BULK INSERT.
+	OpenImport(path string) (io.ReadCloser, error)
 }
 
 // Counters are the totals of all the sessions that share them.

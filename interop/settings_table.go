@@ -86,6 +86,7 @@ var mysqlSettings = map[string]setting{
 	"character_set_server": readOnly("utf8mb4"), "character_set_database": readOnly("utf8mb4"), "character_set_system": readOnly("utf8mb4"),
 	"collation_server": readOnly("utf8mb4_general_ci"), "collation_database": readOnly("utf8mb4_general_ci"),
 	"lower_case_table_names": readOnly("2"), "init_connect": readOnly(""), "performance_schema": readOnly("0"),
+	"local_infile":     readOnly("1"),
 	"query_cache_size": readOnly("0"), "query_cache_type": readOnly("OFF"), "read_only": readOnly("0"),
 	"system_time_zone": {get: func(*settings) string { return time.Now().Format("MST") }},
 }

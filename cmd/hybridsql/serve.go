@@ -49,5 +49,6 @@ The administrator is root, also called sa. The first start takes its password fr
 	flags.Var((*sizeflag.Bytes)(&config.MemoryLimit), "memory-limit", "most memory for memory tables (default 70% of the machine or cgroup)")
 	flags.Var((*sizeflag.Bytes)(&config.CheckpointLogSize), "checkpoint-log-size", "how much log brings a checkpoint about (default 64MiB)")
 	flags.StringVar(&config.BackupDir, "backup-dir", "", "`directory` for BACKUP and RESTORE (default backup in the data directory)")
+	flags.StringVar(&config.ImportDir, "import-dir", "", "`directory` that BULK INSERT may read (default none)")
 	return cmd
 }

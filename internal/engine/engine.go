@@ -39,6 +39,8 @@ type Storage struct {
 	// BackupDir is the only place that BACKUP and RESTORE reach. It defaults to "backup"
 	// in the data directory.
 	BackupDir string
+	// ImportDir is the only place that BULK INSERT reads. Without one, that is refused.
+	ImportDir string
 }
 
 // MasterDatabase always exists, since SQL Server clients start in it.

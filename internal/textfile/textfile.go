@@ -3,7 +3,8 @@
 //
 // UTF-8, UTF-16 and UTF-32 are told apart by their byte-order marks, and UTF-16 without
 // one by its zero bytes. Lines may end in LF, CR LF or CR. A legacy code page cannot be
-// recognised, so text that is not valid is an error unless the caller names its encoding.
+// recognised, so text that is not valid is an error unless the caller names its encoding
+// or asks for a [Guess].
 package textfile
 
 import (
@@ -26,6 +27,7 @@ type Encoding struct {
 	// decoding is nil for UTF-8, which unchecked lets hold any bytes.
 	decoding  encoding.Encoding
 	unchecked bool
+	guess     bool
 }
 
 // EncodingNamed returns an encoding by its name on the web, such as windows-1252. The
@@ -64,6 +66,7 @@ func detect(first []byte, given Encoding) Encoding {
 
 const (
 	byteOrderMark = "\ufeff"
+	longestMark   = 4
 	// endOfFile is the Ctrl-Z that DOS tools, such as copy, leave at the end.
 	endOfFile = "\x1a"
 )
@@ -77,7 +80,6 @@ type Reader struct {
 
 // NewReader returns a Reader of r.
 func NewReader(r io.Reader, given Encoding) *Reader {
-	const longestMark = 4
 	buffered := bufio.NewReader(r)
 	first, _ := buffered.Peek(longestMark) // a failure comes again with the first line
 	reader := &Reader{encoding: detect(first, given)}
@@ -105,12 +107,16 @@ func (r *Reader) Line() (string, error) {
 	line := strings.TrimLeft(r.lines.Text(), byteOrderMark)
 	switch {
 	case r.encoding.decoding != nil && strings.ContainsRune(line, utf8.RuneError):
-		return "", fmt.Errorf("the text is not valid %v; the file is damaged or has another encoding", r.encoding.decoding)
+		return "", errDamaged(r.encoding)
 	case !r.encoding.unchecked && !utf8.ValidString(line):
 		return "", fmt.Errorf("byte 0x%02X is not UTF-8; name the file's encoding, as in --encoding windows-1252, "+
 			"or give --encoding binary for a dump that has blobs", firstInvalid(line))
 	}
 	return line, nil
+}
+
+func errDamaged(e Encoding) error {
+	return fmt.Errorf("the text is not valid %v; the file is damaged or has another encoding", e.decoding)
 }
 
 func firstInvalid(text string) byte {

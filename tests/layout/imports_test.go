@@ -14,7 +14,7 @@ const module = "github.com/hybridsql/hybridsql/"
 // and lower ones.
 var layers = [][]string{
 	{"tests", "bench"},
-	{"cmd", "internal/demo", "internal/advisorcmd", "internal/server", "internal/shell"},
+	{"cmd", "internal/advisorcmd", "internal/demo", "internal/importcmd", "internal/server", "internal/shell"},
 	{"advisor"},
 	{"amr"},
 	{"internal/wire"},

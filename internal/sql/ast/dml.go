@@ -38,6 +38,8 @@ type Insert struct {
 	// Ignore, Replace and OnDuplicate are MySQL's ways to meet a duplicate key.
 	Ignore, Replace bool
 	OnDuplicate     []Assignment
+	// DefaultIfNull lists the columns for which a NULL in loaded rows means the default.
+	DefaultIfNull []string
 }
 
 // Modification is what UPDATE and DELETE have in common.

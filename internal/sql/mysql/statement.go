@@ -17,6 +17,8 @@ func (l *lowerer) statement(node tidb.StmtNode) ast.Statement {
 		return &ast.SelectStatement{Query: l.query(node)}
 	case *tidb.InsertStmt:
 		return l.insert(node)
+	case *tidb.LoadDataStmt:
+		return l.loadData(node)
 	case *tidb.UpdateStmt:
 		return l.update(node)
 	case *tidb.DeleteStmt:

@@ -24,6 +24,7 @@ func (b *binder) bindInsert(stmt *ast.Insert) *Insert {
 		q := b.bindQuery(source, &scope{})
 		insert.Input = q.node()
 		b.fillInsert(insert, stmt.Columns, exprsOf(q.outputs))
+		b.defaultNulls(insert, stmt.DefaultIfNull)
 	}
 
 	switch {

@@ -49,6 +49,9 @@ func (p *parser) anyStatement() ast.Statement {
 	if p.accept("INSERT", "BULK") {
 		return p.insertBulk()
 	}
+	if p.accept("BULK", "INSERT") {
+		return p.bulkInsert()
+	}
 	switch p.key {
 	case "SELECT", "(", "WITH", "INSERT", "UPDATE", "DELETE", "MERGE":
 		return p.dataStatement()
@@ -117,7 +120,6 @@ func (p *parser) statementParser() func(*parser) ast.Statement {
 }
 
 func (p *parser) refuseStatement() {
-	p.refuse("BULK INSERT from a file", "BULK", "INSERT")
 	switch {
 	case unsupportedStatements[p.key]:
 		p.unsupported(p.key)

@@ -5,6 +5,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"github.com/hybridsql/hybridsql/internal/textfile"
 )
 
 // charset is a character set that a client can use. The engine's text is UTF-8, which
@@ -71,11 +73,7 @@ func (c *charset) decode(text []byte) []byte {
 	if c != latin1 || !slices.ContainsFunc(text, func(b byte) bool { return b >= utf8.RuneSelf }) {
 		return text
 	}
-	decoded := make([]byte, 0, 2*len(text))
-	for _, b := range text {
-		decoded = utf8.AppendRune(decoded, latin1Rune(b))
-	}
-	return decoded
+	return textfile.FromWindows1252(text)
 }
 
 // appendText appends UTF-8 text for the client, with ? for a character that it lacks.

@@ -113,7 +113,7 @@ func (c *Client) handshake(user, password string) error {
 	}
 
 	c.out.sequence = c.in.sequence
-	p := appendFixed(c.out.begin(), uint64(capLongPassword|capFoundRows|capProtocol41|capSecureConnection|capMultiStatements|
+	p := appendFixed(c.out.begin(), uint64(capLongPassword|capFoundRows|capLocalFiles|capProtocol41|capSecureConnection|capMultiStatements|
 		capMultiResults|capPluginAuth|capConnectAttrs|capDeprecateEOF), 4)
 	p = append(append(appendFixed(p, math.MaxInt32, 4), byte(utf8mb4.collation)), make([]byte, reserved)...)
 	p = appendCounted(append(p, user+"\x00"...), string(nativeResponse(challenge, password)))
@@ -164,6 +164,10 @@ func (c *Client) Query(sql string, to Receiver) error {
 	c.out.sequence = 0
 	first, err := c.exchange(append(append(c.out.begin(), comQuery), sql...))
 	for ; err == nil; first, err = c.read() {
+		if first[0] == headerInfile {
+			c.Close() // an empty file would pass for success
+			return errors.New("the shell does not send files for LOAD DATA LOCAL; use " + product.Name + " import")
+		}
 		if first[0] != headerOK {
 			if first, err = c.readRows(first, to); err != nil {
 				break

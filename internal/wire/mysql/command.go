@@ -80,7 +80,7 @@ func cutShort(command string) error {
 
 func (c *conn) query(sql string) error {
 	c.binaryRows = false
-	return c.session.Execute(sql, c.capabilities.has(capMultiStatements), &c.responder)
+	return c.session.Execute(sql, c.capabilities.has(capMultiStatements), c)
 }
 
 // reset makes the session as new, but for its database and character set.

@@ -9,6 +9,7 @@ const (
 	capFoundRows        capabilities = 1 << 1
 	capLongFlag         capabilities = 1 << 2
 	capConnectWithDB    capabilities = 1 << 3
+	capLocalFiles       capabilities = 1 << 7
 	capProtocol41       capabilities = 1 << 9
 	capInteractive      capabilities = 1 << 10
 	capSSL              capabilities = 1 << 11
@@ -22,7 +23,7 @@ const (
 	capLongAuthResponse capabilities = 1 << 21
 	capDeprecateEOF     capabilities = 1 << 24
 
-	serverCapabilities = capLongPassword | capFoundRows | capLongFlag | capConnectWithDB | capProtocol41 |
+	serverCapabilities = capLongPassword | capFoundRows | capLongFlag | capConnectWithDB | capLocalFiles | capProtocol41 |
 		capInteractive | capTransactions | capSecureConnection | capMultiStatements | capMultiResults |
 		capPSMultiResults | capPluginAuth | capConnectAttrs | capLongAuthResponse | capDeprecateEOF
 )

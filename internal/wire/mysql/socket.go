@@ -1,6 +1,7 @@
 package mysql
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net"
@@ -86,6 +87,26 @@ func (s *socket) drain(buffer []byte, deliver func([]byte) error) error {
 			return err
 		}
 	}
+}
+
+// await reads more in the middle of a delivery. The poller is taken by receive, so it
+// waits by itself, and gives up if ctx is done while the client is silent.
+func (s *socket) await(ctx context.Context, buffer []byte) (int, error) {
+	const patienceMillis = 200
+	for s.held {
+		n, err := readNow(s.fd, buffer)
+		switch {
+		case err == nil && n == 0:
+			return 0, io.EOF
+		case !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.EINTR):
+			return n, err
+		}
+		// A failure to poll is met again by the read.
+		if ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, patienceMillis); ready == 0 && ctx.Err() != nil {
+			return 0, ctx.Err()
+		}
+	}
+	return s.Read(buffer)
 }
 
 // Write sends all of data, waiting for as long as the client takes to read it.
