@@ -8,7 +8,11 @@ import (
 	"testing"
 )
 
-const module = "github.com/hybridsql/hybridsql/"
+const (
+	// root is the database/sql driver, and goes by its whole path.
+	root   = "github.com/hybridsql/hybridsql"
+	module = root + "/"
+)
 
 // layers lists directories from the top down. A package may import only its own layer
 // and lower ones.
@@ -18,6 +22,7 @@ var layers = [][]string{
 	{"advisor"},
 	{"amr"},
 	{"internal/wire"},
+	{root},
 	{"internal/engine"},
 	{"interop"},
 	{"native"},
@@ -30,7 +35,7 @@ var layers = [][]string{
 // forbidden lists imports that the order alone would allow.
 var forbidden = [][2]string{
 	{"native", "diskstore"}, {"memstore", "diskstore"}, {"diskstore", "memstore"},
-	{"advisor", "internal"}, {"amr", "internal"},
+	{"advisor", "internal"}, {"amr", "internal"}, {"advisor", root}, {"amr", root},
 }
 
 func within(pkg, dir string) bool { return pkg == dir || strings.HasPrefix(pkg, dir+"/") }
@@ -53,7 +58,7 @@ func TestImportsPointDown(t *testing.T) {
 			t.Errorf("%s is in no layer", pkg)
 		}
 		for _, path := range paths[1:] {
-			imported, ours := strings.CutPrefix(path, module)
+			imported, ours := strings.TrimPrefix(path, module), within(path, root)
 			barred := slices.ContainsFunc(forbidden, func(pair [2]string) bool { return within(pkg, pair[0]) && within(imported, pair[1]) })
 			if ours && (barred || layerOf(imported) < layerOf(pkg)) {
 				t.Errorf("%s must not import %s", pkg, imported)
