@@ -36,6 +36,7 @@ func rootCommand() *cobra.Command {
 	}
 	root.PersistentFlags().StringVar(&shared.Format, "format", "table", "the report's form: table, json or html")
 	root.PersistentFlags().StringVar(&shared.File, "out", "", "write the report to this file")
+	root.PersistentFlags().StringVar(&shared.Encoding, "encoding", "utf-8", "the encoding of files that have no byte-order mark")
 	for _, command := range []*cobra.Command{analyzeCommand(shared), migrateCommand(shared)} {
 		flags := command.Flags()
 		flags.StringVar(&shared.Server, "server", "127.0.0.1:3306", "the server's MySQL address")
@@ -93,14 +94,13 @@ func migrateCommand(shared *advisorcmd.Command) *cobra.Command {
 }
 
 func checkCommand(shared *advisorcmd.Command) *cobra.Command {
-	var dialect, encoding string
+	var dialect string
 	command := &cobra.Command{
 		Use: "check FILE...", Short: "Check schema scripts, with no server", Args: cobra.MinimumNArgs(1),
 		RunE: func(c *cobra.Command, paths []string) error {
-			return shared.Check(c.Context(), paths, dialect, encoding)
+			return shared.Check(c.Context(), paths, dialect)
 		},
 	}
 	command.Flags().StringVar(&dialect, "dialect", "tsql", "tsql or mysql")
-	command.Flags().StringVar(&encoding, "encoding", "utf-8", "the encoding of scripts that have no byte-order mark")
 	return command
 }

@@ -33,7 +33,7 @@ func (c *Command) Analyze(ctx context.Context, a Analysis) error {
 
 func (c *Command) profile(ctx context.Context, a Analysis) (*amr.Profile, error) {
 	if a.Profile != "" {
-		return load(a.Profile, amr.ParseProfile)
+		return load(a.Profile, c.Encoding, amr.ParseProfile)
 	}
 	server, err := c.Connect(ctx)
 	if err != nil {
@@ -45,7 +45,7 @@ func (c *Command) profile(ctx context.Context, a Analysis) (*amr.Profile, error)
 
 // Report writes a saved analysis in another format.
 func (c *Command) Report(path string) error {
-	report, err := load(path, amr.ParseReport)
+	report, err := load(path, c.Encoding, amr.ParseReport)
 	if err != nil {
 		return err
 	}

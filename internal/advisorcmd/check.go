@@ -24,12 +24,12 @@ import (
 
 // Check runs the definitions in scripts on a server of its own, so that they meet the real
 // parser and compiler, and reports on what they create. It goes on after an error.
-func (c *Command) Check(ctx context.Context, paths []string, dialectName, encodingName string) (err error) {
+func (c *Command) Check(ctx context.Context, paths []string, dialectName string) (err error) {
 	dialect, known := map[string]value.Dialect{"tsql": value.TSQL, "mysql": value.MySQL}[dialectName]
 	if !known {
 		return fmt.Errorf("--dialect takes tsql or mysql, not %q", dialectName)
 	}
-	encoding, err := textfile.EncodingNamed(encodingName)
+	encoding, err := textfile.EncodingNamed(c.Encoding)
 	if err != nil {
 		return err
 	}

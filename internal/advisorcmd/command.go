@@ -23,6 +23,8 @@ type Command struct {
 	Server, User, Password, Database string
 	// File, if set, takes the report in place of Out.
 	Format, File string
+	// Encoding is that of the files to read, where they do not show their own.
+	Encoding string
 
 	In       io.Reader
 	Out, Err io.Writer
@@ -102,14 +104,18 @@ func save(path string, write func(io.Writer) error) error {
 }
 
 // load reads JSON in whatever encoding a shell or an editor has saved it.
-func load[T amr.Profile | amr.Report](path string, parse func([]byte) (*T, error)) (*T, error) {
+func load[T amr.Profile | amr.Report](path, encodingName string, parse func([]byte) (*T, error)) (*T, error) {
+	encoding, err := textfile.EncodingNamed(encodingName)
+	if err != nil {
+		return nil, err
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
 	var text []byte
-	lines := textfile.NewReader(file, textfile.Encoding{})
+	lines := textfile.NewReader(file, encoding)
 	for err == nil {
 		var line string
 		line, err = lines.Line()

@@ -98,7 +98,7 @@ func (c *Command) request(m Migration) (request advisor.Request, err error) {
 		return request, err
 	}
 	if request.Procedures = m.Procedures; m.Plan != "" {
-		report, err := load(m.Plan, amr.ParseReport)
+		report, err := load(m.Plan, c.Encoding, amr.ParseReport)
 		if err != nil {
 			return request, err
 		}
