@@ -39,6 +39,7 @@ A server's password comes from ` + product.PasswordVariable + `.`,
 	flags.StringVar(&options.Format.Dates, "dates", "", "`order` of the parts of dates: dmy, mdy or ymd")
 	flags.StringVar(&options.Format.Decimal, "decimal", "", "decimal `mark`: point or comma")
 	flags.BoolVar(&options.Format.NoHeader, "no-header", false, "the file has no header, and all the table's columns in order")
+	flags.BoolVar(&options.Format.SkipUnknown, "skip-unknown", false, "pass over the file's columns that the table lacks")
 	flags.BoolVar(&options.Format.Raw, "raw", false, "keep the ' before text that a spreadsheet would run as a formula")
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("database"), cmd.MarkFlagRequired("table")))
 	return cmd

@@ -48,6 +48,8 @@ type Format struct {
 	Dates, Decimal string
 	// NoHeader says that the file has all the columns, in order, and nothing above them.
 	NoHeader bool
+	// SkipUnknown passes over the columns that the table lacks.
+	SkipUnknown bool
 	// Raw keeps the apostrophe that stops a spreadsheet from running text as a formula.
 	Raw bool
 }
@@ -144,7 +146,7 @@ func (r *Reader) convertRow() (err error) {
 			if r.row[r.targets[i]], err = r.convert(c, &r.Columns[r.targets[i]]); err != nil {
 				return r.fault(i, err)
 			}
-		} else if text := r.rows.bytes(c); len(trim(text)) > 0 {
+		} else if text := r.rows.bytes(c); len(trim(text)) > 0 && (i >= len(r.targets) || !r.format.SkipUnknown) {
 			return sqlerr.TooManyCells.New("%s: there is no column for '%s'; a value that holds %q needs quotes", r.place(i), excerpt(text), r.rows.Separator)
 		}
 	}

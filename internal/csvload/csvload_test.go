@@ -93,6 +93,7 @@ func TestWhatFilesLeaveOpen(t *testing.T) {
 		{"id,full_name\n1,\"a\nb\"\n2", Format{}, "line 4, column 2 (full_name): the row ends after 1 of 2 values"},
 		{"id,full_name\n1,\"a\n2,b", Format{}, "line 2, column 2 (full_name): a quote opens and never closes"},
 		{"id,colour\n1,red", Format{}, "the table has no column 'colour'"},
+		{"id,colour\n1,red", Format{SkipUnknown: true}, "1|"},
 		{"id,ID\n1,1", Format{}, "names 'id' twice"},
 		{"1;a;2;", Format{}, "give --no-header"},
 		{"1;a;2;", Format{NoHeader: true}, "1|a|2|∅|"},

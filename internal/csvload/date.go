@@ -115,7 +115,9 @@ func (s *dateStyle) read(text []byte, t value.Type) ([]byte, error) {
 		return nil, fmt.Errorf("'%s' does not show which part is the year; give --dates dmy, mdy or ymd", excerpt(text))
 	case s.order != "":
 		order = s.order
-	case d.dotted || d.parts[0] == d.parts[1] || min(d.parts[0], d.parts[1]) > months:
+	case d.dotted: // by custom, to which the rest of the file is then held
+		order, s.order = dayFirst, dayFirst
+	case d.parts[0] == d.parts[1] || min(d.parts[0], d.parts[1]) > months:
 		order = dayFirst
 	default:
 		return nil, fmt.Errorf("'%s' may have the day or the month first; give --dates dmy or --dates mdy", excerpt(text))

@@ -95,17 +95,18 @@ func (r *Reader) mapColumns(names []string, line int) error {
 	r.targets = nil
 	for i, name := range names {
 		switch at := r.columnNamed(name); {
-		case name == "":
+		case name == "", at < 0 && r.format.SkipUnknown:
 			r.targets = append(r.targets, unnamed)
 		case at < 0:
-			return sqlerr.UnknownColumn.New("%s, line %d, column %d: the table has no column '%s'; it has %s", r.name, line, i+1, excerpt([]byte(name)), r.columnList())
+			return sqlerr.UnknownColumn.New("%s, line %d, column %d: the table has no column '%s'; it has %s. "+
+				"Rename the column, or give --skip-unknown", r.name, line, i+1, excerpt([]byte(name)), r.columnList())
 		case slices.Contains(chosen, r.Columns[at]):
 			return sqlerr.BadHeader.New("%s, line %d, column %d: the header names '%s' twice", r.name, line, i+1, r.Columns[at].Name)
 		default:
 			r.targets, chosen = append(r.targets, len(chosen)), append(chosen, r.Columns[at])
 		}
 	}
-	for r.targets[len(r.targets)-1] == unnamed {
+	for names[len(r.targets)-1] == "" {
 		r.targets = r.targets[:len(r.targets)-1]
 	}
 	r.Columns = chosen

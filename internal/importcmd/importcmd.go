@@ -74,7 +74,7 @@ func (o *Options) load(client *mysql.Client, file *os.File) error {
 	outcome, err := client.Load(o.statement(), io.TeeReader(file, bar))
 	_ = bar.Finish() // a terminal that cannot be written to is no failure of the import
 	if _, refused := errors.AsType[*sqlerr.Error](err); refused {
-		return fmt.Errorf("%w\nnothing was imported", err)
+		return fmt.Errorf("nothing was imported: %w", err)
 	} else if err != nil {
 		return err
 	}
@@ -117,6 +117,9 @@ func (o *Options) statement() string {
 	}
 	if f.NoHeader {
 		options = append(options, "no_header")
+	}
+	if f.SkipUnknown {
+		options = append(options, "skip_unknown")
 	}
 	if f.Raw {
 		options = append(options, "raw_text")

@@ -60,6 +60,8 @@ func TestImportIsAllOrNothing(t *testing.T) {
 		early.says("nothing was imported")
 		p.sql("SELECT COUNT(*) AS n FROM " + table).prints("n\n0\n")
 	}
+	p.load("on_disk", "1\tab\n", "--no-header", "--separator", "tab").says("imported 1 row")
+	p.load("on_disk", "id,colour\n2,red\n", "--skip-unknown").says("imported 1 row")
 	p.load("missing", "id\n1\n").fails("has no table")
 }
 

@@ -84,7 +84,7 @@ func setLoadOption(load *ast.LoadFile, option *tidb.LoadDataOpt) {
 		"file_encoding": &format.Encoding, "field_separator": &format.Separator, "date_order": &format.Dates,
 		"decimal_mark": &format.Decimal, "table_schema": &load.Table.Schema,
 	}
-	switches := map[string]*bool{"no_header": &format.NoHeader, "raw_text": &format.Raw}
+	switches := map[string]*bool{"no_header": &format.NoHeader, "skip_unknown": &format.SkipUnknown, "raw_text": &format.Raw}
 	switch text, ok := option.Value.(*literal); {
 	case ok && texts[name] != nil && text.GetString() != "":
 		*texts[name] = text.GetString()

@@ -92,3 +92,23 @@ func TestFailedLoadsStoreNothing(t *testing.T) {
 	check(t, conn.QueryRowContext(t.Context(), "SELECT COUNT(*) FROM t").Scan(&count))
 	equal(t, count, 0)
 }
+
+func TestKillEndsAStalledLoad(t *testing.T) {
+	server := startShop(t)
+	db := server.Open(t, "shop")
+	testserver.Exec(t, db, loadTable)
+	client, err := wire.Dial(server.MySQL, engine.Administrator, testserver.Password)
+	check(t, err)
+	defer client.Close()
+	file, feed := io.Pipe()
+	failure := make(chan error)
+	go func() {
+		_, err := client.Load("LOAD DATA LOCAL INFILE 'rows' INTO TABLE shop.t (s)", file)
+		failure <- err
+	}()
+	_, err = io.WriteString(feed, strings.Repeat("some more text\n", 100_000))
+	check(t, err)
+	testserver.Exec(t, db, fmt.Sprint("KILL QUERY ", client.ID), "DROP TABLE t")
+	check(t, feed.Close())
+	equal(t, <-failure != nil, true)
+}
