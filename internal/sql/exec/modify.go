@@ -250,7 +250,7 @@ func (c *compiler) output(clauses *plan.Output) *output {
 		o.into, o.maker = c.table(clauses.Into.Target), c.rowMaker(clauses.Into, &Outcome{})
 	}
 	if clauses.Returned != nil {
-		o.send = c.sender(clauses.Returned)
+		o.send = c.returnedRows(clauses.Returned).add
 	}
 	return o
 }

@@ -128,6 +128,12 @@ func compile(p *plan.Plan, rt *Runtime, measures map[plan.Node]*Measure) *Statem
 			c.references.enforce()
 		}
 	}
+	if write := body; c.returned != nil {
+		body = func() {
+			write()
+			c.returned.send()
+		}
+	}
 	if s.Run == nil {
 		s.Run = s.around(body)
 	}
@@ -220,6 +226,8 @@ type compiler struct {
 	measures map[plan.Node]*Measure
 	// references is nil unless the statement has foreign keys to enforce.
 	references *references
+	// returned is nil unless the statement has an OUTPUT clause for the client.
+	returned *returnedRows
 }
 
 func (c *compiler) table(ref *plan.Table) *tableState {
