@@ -49,6 +49,7 @@ func (n *names) within(module *catalog.Module) *names {
 
 func (n *names) rules() builtin.Rules {
 	rules := builtin.Rules{Dialect: n.dialect, Collation: n.session.settings.collation, OutsideUTC: n.session.binding.outsideUTC}
+	rules.RecomputesGiven = n.dialect == value.MySQL && !n.session.binding.strictMode
 	if db := n.catalog.DatabaseNamed(n.database); n.dialect == value.TSQL {
 		if rules.Collation = value.IgnoreCase; db != nil {
 			rules.Collation = db.Collation

@@ -7,7 +7,6 @@ import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/define"
-	"github.com/hybridsql/hybridsql/internal/sql/plan"
 	"github.com/hybridsql/hybridsql/internal/sql/script"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/native"
@@ -164,9 +163,7 @@ func (s *Session) CheckModule(staged *catalog.Catalog, module *catalog.Module, d
 	case *ast.CreateTableType:
 		n.tableType(ast.Name{Schema: module.Schema, Object: module.Name})
 	case *ast.CreateView:
-		from := &ast.TableRef{Name: ast.Name{Schema: module.Schema, Object: module.Name}}
-		all := &ast.Query{Body: &ast.Select{Items: []ast.SelectItem{{}}, From: from}}
-		sqlerr.Must(plan.Build(&ast.SelectStatement{Query: all}, n.rules(), n))
+		n.viewShape(module)
 	case *ast.CreateRoutine:
 		n.compileRoutine(def, func(id catalog.ID) {
 			if id != module.ID && !slices.Contains(boundTo, id) {

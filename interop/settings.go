@@ -61,6 +61,7 @@ func defaultSettings(dialect value.Dialect) settings {
 type binding struct {
 	collation                 value.Collation
 	uncheckedKeys, outsideUTC bool
+	strictMode                bool
 }
 
 func isUTC(zone *time.Location) bool {
@@ -79,7 +80,8 @@ func (s *Session) applySettings() {
 	t.MemoryLevel, t.MySQL, t.LockTimeout = s.settings.memoryLevel, s.settings.dialect == value.MySQL, s.settings.lockTimeout
 	env.Zone, env.DateFirst, env.DateFormat = s.settings.zone, s.settings.dateFirst, s.settings.dateFormat
 	s.state.MemoryLimit, s.state.KeepZeroIdentity = s.settings.memoryLimit, strings.Contains(s.settings.sqlMode, keepZeroMode)
-	if now := (binding{s.settings.collation, s.settings.uncheckedKeys, !isUTC(s.settings.zone)}); s.binding != now {
+	strictMode := strings.Contains(s.settings.sqlMode, "STRICT_") || strings.Contains(s.settings.sqlMode, "TRADITIONAL")
+	if now := (binding{s.settings.collation, s.settings.uncheckedKeys, !isUTC(s.settings.zone), strictMode}); s.binding != now {
 		s.binding, s.routines.catalog = now, nil
 		s.epoch++
 	}

@@ -82,6 +82,7 @@ var mysqlSettings = map[string]setting{
 	"max_statement_time": fixed("0"), "max_execution_time": fixed("0"),
 
 	"version": readOnly(product.MySQLVersion), "version_comment": readOnly(product.Name), "license": readOnly("Apache-2.0"),
+	"protocol_version":   readOnly("10"),
 	"max_allowed_packet": readOnly(strconv.Itoa(product.MaxRequestSize)), "net_buffer_length": readOnly("16384"),
 	"character_set_server": readOnly("utf8mb4"), "character_set_database": readOnly("utf8mb4"), "character_set_system": readOnly("utf8mb4"),
 	"collation_server": readOnly("utf8mb4_general_ci"), "collation_database": readOnly("utf8mb4_general_ci"),

@@ -38,6 +38,8 @@ type Table struct {
 	Checks      []Check      `json:"checks,omitempty"`
 	ForeignKeys []ForeignKey `json:"foreignKeys,omitempty"`
 	Comment     string       `json:"comment,omitempty"`
+	// Collation is for new columns that declare none. If nil, they take the database's.
+	Collation *value.Collation `json:"collation,omitempty"`
 
 	// Layout is derived by Seal.
 	Layout *value.Layout `json:"-"`
@@ -50,6 +52,8 @@ type Column struct {
 	Nullable bool       `json:"nullable,omitempty"`
 	// Members are an ENUM's, in order.
 	Members []string `json:"members,omitempty"`
+	// Boolean marks MySQL's TINYINT(1), which drivers read as true or false.
+	Boolean bool `json:"boolean,omitempty"`
 	// Hidden marks the row id of a table declared without a primary key.
 	Hidden   bool      `json:"hidden,omitempty"`
 	Identity *Identity `json:"identity,omitempty"`

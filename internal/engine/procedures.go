@@ -42,11 +42,15 @@ func (d *ddl) renameObject(from, to, kind string) {
 		table := d.mustTable(name)
 		name.Schema, name.Object = table.Schema, to
 		d.rename(table, d.freeName(name))
-	case "COLUMN":
+	case "COLUMN", "INDEX":
 		// The name's parts are one place to the right of where a table's would be.
 		table := ast.Name{Schema: name.Database, Object: name.Schema}
-		d.alterTable(&ast.AlterTable{Table: table, Actions: []ast.AlterAction{&ast.RenameColumn{From: name.Object, To: to}}})
+		var action ast.AlterAction = &ast.RenameColumn{From: name.Object, To: to}
+		if kind == "INDEX" {
+			action = &ast.RenameIndex{From: name.Object, To: to}
+		}
+		d.alterTable(&ast.AlterTable{Table: table, Actions: []ast.AlterAction{action}})
 	default:
-		sqlerr.Unsupported.Raise("sp_rename renames tables and columns; the type %s is not supported", kind)
+		sqlerr.Unsupported.Raise("sp_rename renames tables, columns and indexes; the type %s is not supported", kind)
 	}
 }

@@ -1,6 +1,7 @@
 package sysview
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -17,6 +18,8 @@ type constraint struct {
 	catalog.ForeignKey
 	parentDatabase string
 	parentID       catalog.ID
+	// parentKey names the unique index that it refers to.
+	parentKey string
 }
 
 func (c constraint) isCheck() bool      { return c.kind == "CHECK" }
@@ -40,11 +43,24 @@ func constraints(s *scope) (list []constraint) {
 			c := constraint{table: t, name: key.Name, kind: "FOREIGN KEY", columns: key.Columns, ForeignKey: key}
 			if parent := s.catalog.TableNamed(key.Parent); parent != nil {
 				c.parentID, c.parentDatabase = parent.ID, s.placeOf(parent.ObjectName).database
+				c.parentKey = s.keyOn(parent, key.ParentColumns)
 			}
 			list = append(list, c)
 		}
 	}
 	return list
+}
+
+func (s *scope) keyOn(def *catalog.Table, columns []string) string {
+	for _, x := range indexesOf(table{Table: *def}) {
+		other := func(k keyColumn) bool {
+			return !slices.ContainsFunc(columns, func(name string) bool { return strings.EqualFold(name, k.Name) })
+		}
+		if key := keyColumnsOf(x); x.Unique && len(key) == len(columns) && !slices.ContainsFunc(key, other) {
+			return x.nameIn(s.dialect)
+		}
+	}
+	return ""
 }
 
 type constraintColumn struct {
@@ -75,6 +91,7 @@ var standardConstraintViews = map[string]view{
 	"key_column_usage": viewOf(constraintColumns, func(r *row, c constraintColumn) {
 		r.constraint(c.constraint).name("COLUMN_NAME", c.column).int("ORDINAL_POSITION", c.position)
 		if r.dialect == value.MySQL {
+			r.int("POSITION_IN_UNIQUE_CONSTRAINT", c.position).onlyIf(c.isForeignKey())
 			r.name("REFERENCED_TABLE_SCHEMA", c.parentDatabase).onlyIf(c.isForeignKey())
 			r.name("REFERENCED_TABLE_NAME", c.Parent.Name).onlyIf(c.isForeignKey())
 			r.name("REFERENCED_COLUMN_NAME", c.parentColumn).onlyIf(c.isForeignKey())
@@ -84,6 +101,8 @@ var standardConstraintViews = map[string]view{
 	"check_constraints":       viewOf(where(constraints, constraint.isCheck), func(r *row, c constraint) { r.constraint(c).text("CHECK_CLAUSE", c.condition) }),
 	"referential_constraints": viewOf(where(constraints, constraint.isForeignKey), func(r *row, c constraint) {
 		r.constraint(c).name("UPDATE_RULE", c.OnUpdate.String()).name("DELETE_RULE", c.OnDelete.String()).name("REFERENCED_TABLE_NAME", c.Parent.Name)
+		r.qualified("UNIQUE_CONSTRAINT", c.parentDatabase, catalog.ObjectName{Schema: c.Parent.Schema, Name: c.parentKey})
+		r.onlyIf(c.parentKey != "")
 	}),
 }
 

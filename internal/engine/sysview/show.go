@@ -51,18 +51,18 @@ func (s *scope) showView(stmt *ast.Show) view {
 			r.text("Comment", pick(t.isView, "VIEW", t.Comment))
 		})
 	case ast.ShowColumns:
-		return viewOf(listed(columnsOf(s.mustTable(stmt.Of))...), func(r *row, c column) { showColumn(r, c, stmt.Full) })
+		return viewOf(listed(columnsOf(s.mustTableOrView(stmt.Of))...), func(r *row, c column) { showColumn(r, c, stmt.Full) })
 	case ast.ShowIndexes:
-		return viewOf(each(listed(indexesOf(s.mustTable(stmt.Of))...), keyColumnsOf), showKeyColumn)
+		return viewOf(each(listed(indexesOf(s.mustTableOrView(stmt.Of))...), keyColumnsOf), showKeyColumn)
 	case ast.ShowCreateTable:
-		if m := s.catalog.ModuleNamed(sqlerr.Must(interop.Resolve(s.catalog, s.database, stmt.Of))); m != nil && m.Kind == catalog.View {
-			return pairs("View", "Create View", pair{m.Name, m.Source.Text})
+		if m := s.viewNamed(stmt.Of); m != nil {
+			return showCreateView(m.Name, s.createView(m))
 		}
 		t := s.mustTable(stmt.Of)
 		return pairs("Table", "Create Table", pair{t.Name, s.createTable(t)})
 	case ast.ShowCreateDatabase:
 		db := s.mustDatabase()
-		text := "CREATE DATABASE " + quoteName(db.Name) + " DEFAULT CHARACTER SET utf8mb4 COLLATE " + db.Collation.MySQLName()
+		text := "CREATE DATABASE " + pick(stmt.IfNotExists, "IF NOT EXISTS ", "") + quoteName(db.Name) + " DEFAULT CHARACTER SET utf8mb4 COLLATE " + db.Collation.MySQLName()
 		return pairs("Database", "Create Database", pair{db.Name, text})
 	case ast.ShowTriggers:
 		s.mustDatabase()
@@ -82,6 +82,8 @@ func (s *scope) showServer(stmt *ast.Show) view {
 	case ast.ShowStatus:
 		return pairs("Variable_name", "Value",
 			pair{"Conflict_retries", strconv.FormatInt(s.Counters.Retries.Load(), 10)},
+			pair{"Open_tables", strconv.Itoa(len(s.catalog.Tables()))},
+			pair{"Opened_tables", ""}, pair{"Slow_queries", ""}, // not counted, but mycli needs the names
 			pair{"Threads_connected", strconv.Itoa(len(s.Connections()))},
 			pair{"Uptime", strconv.Itoa(int(time.Since(s.Started).Seconds()))})
 	case ast.ShowWarnings, ast.ShowErrors:
@@ -186,5 +188,8 @@ func (s *scope) createTable(t table) string {
 	if last, id := t.lastIdentity(); id != nil && last+id.Step > 1 {
 		text += " AUTO_INCREMENT=" + strconv.FormatInt(last+id.Step, 10)
 	}
-	return text + " DEFAULT CHARSET=utf8mb4" + pick(t.Comment != "", " COMMENT="+quoteText(t.Comment), "")
+	if text += " DEFAULT CHARSET=utf8mb4"; t.Collation != nil {
+		text += " COLLATE=" + t.Collation.MySQLName()
+	}
+	return text + pick(t.Comment != "", " COMMENT="+quoteText(t.Comment), "")
 }

@@ -3,6 +3,7 @@ package sysview
 import (
 	"math"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
@@ -31,18 +32,19 @@ var standardViews = map[string]view{
 			r.text("TABLE_COMMENT", t.Comment)
 		}
 	}),
-	"views": viewOf(modulesOf(catalog.View), func(r *row, m module) {
-		r.qualified("TABLE", m.database, m.ObjectName).text("VIEW_DEFINITION", m.Source.Text)
-	}),
+	"views": viewOf(modulesOf(catalog.View), describeStandardView),
 	"routines": viewOf(modulesOf(catalog.Procedure, catalog.Function), func(r *row, m module) {
 		r.qualified("ROUTINE", m.database, m.ObjectName).name("ROUTINE_TYPE", pick(m.Kind == catalog.Function, "FUNCTION", "PROCEDURE"))
 		r.text("ROUTINE_DEFINITION", m.Source.Text)
 	}),
-	"columns": viewOf(each(visibleTables, columnsOf), describeStandardColumn),
+	"columns": viewOf(each(tablesAndViews, columnsOf), describeStandardColumn),
 	"statistics": viewOf(each(visibleIndexes, keyColumnsOf), func(r *row, k keyColumn) {
 		r.qualified("TABLE", k.table.database, k.table.ObjectName).int("NON_UNIQUE", flagNumber(!k.index.Unique))
 		r.name("INDEX_NAME", k.index.nameIn(r.dialect)).int("SEQ_IN_INDEX", k.keyOrdinal).name("COLUMN_NAME", k.Name)
 		r.name("NULLABLE", pick(k.Nullable, "YES", "")).name("INDEX_TYPE", pick(k.index.isHash(), "HASH", "BTREE"))
+		r.name("INDEX_SCHEMA", k.table.database).name("COLLATION", pick(k.descending, "D", "A")).onlyIf(!k.index.isHash())
+		r.count("CARDINALITY", k.table.rows).onlyIf(k.index.Unique && k.keyOrdinal == len(k.index.Columns))
+		r.text("COMMENT", "").text("INDEX_COMMENT", "").nulls("SUB_PART PACKED EXPRESSION")
 	}),
 }
 
@@ -118,6 +120,7 @@ func describeStandardColumn(r *row, c column) {
 	}
 	r.name("IS_NULLABLE", pick(c.Nullable, "YES", "NO")).name("DATA_TYPE", name)
 	r.count("CHARACTER_MAXIMUM_LENGTH", length).onlyIf(isString)
+	r.count("CHARACTER_OCTET_LENGTH", octets(t, length, r.dialect)).onlyIf(isString)
 	r.int("NUMERIC_PRECISION", sizes.precision).onlyIf(t.IsNumeric())
 	r.int("NUMERIC_PRECISION_RADIX", 10-8*flagNumber(t.Class() == value.ClassFloat)).onlyIf(t.IsNumeric())
 	r.int("NUMERIC_SCALE", int(t.Scale)).onlyIf(t.IsNumeric() && t.Class() != value.ClassFloat)
@@ -130,6 +133,17 @@ func describeStandardColumn(r *row, c column) {
 	}
 }
 
+// octets returns the most bytes in a string of the given length.
+func octets(t value.Type, length int64, dialect value.Dialect) int64 {
+	switch {
+	case dialect == value.TSQL:
+		return int64(asTSQL(t).length)
+	case t.Class() == value.ClassText && t.Kind != value.KindText:
+		return min(utf8.UTFMax*length, math.MaxUint32)
+	}
+	return length
+}
+
 // mysqlDefault adds a default as MySQL shows it: a string without its quotes.
 func (r *row) mysqlDefault(name string, c column) {
 	text := sourceText(c.Default)
@@ -137,7 +151,9 @@ func (r *row) mysqlDefault(name string, c column) {
 	if present && c.Default.Dialect == value.MySQL {
 		if e, err := mysql.ParseExpr(text); err == nil {
 			if constant, ok := e.(*ast.Literal); ok {
-				text = value.Format(constant.Type, constant.Value)
+				if text = value.Format(constant.Type, constant.Value); constant.Hexadecimal && c.Type.Class() != value.ClassText {
+					text = c.Default.Text // the bytes may not be UTF-8
+				}
 			}
 		}
 	}

@@ -130,6 +130,9 @@ func mysqlName(t value.Type) (name, sizes string) {
 
 func (c column) mysqlType() string {
 	name, sizes := mysqlName(c.Type)
+	if c.Boolean && c.Type.Kind == value.KindTinyInt {
+		sizes = "(1)"
+	}
 	if c.Members != nil {
 		members := make([]string, len(c.Members))
 		for i, member := range c.Members {

@@ -107,6 +107,7 @@ func viewsOf(schema string) map[string]view {
 	}
 	all := maps.Clone(standardViews)
 	maps.Copy(all, standardConstraintViews)
+	maps.Copy(all, absentFeatureViews)
 	return all
 }
 

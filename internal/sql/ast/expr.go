@@ -37,6 +37,8 @@ type DataType struct {
 	Collation string
 	// Members are an ENUM's.
 	Members []string
+	// Boolean marks MySQL's BOOL and TINYINT(1).
+	Boolean bool
 	// Named is set instead of Type for a user-defined type.
 	Named *Name
 }
@@ -50,6 +52,8 @@ type (
 	Literal struct {
 		Type  value.Type
 		Value value.Value
+		// Hexadecimal marks MySQL's hexadecimal and bit literals, which are also numbers.
+		Hexadecimal bool
 	}
 
 	// Keyword is a bare word given to a function, in lower case, such as the date

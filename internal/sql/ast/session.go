@@ -102,6 +102,7 @@ type Show struct {
 	// Of is the table, or in its Database field alone, the database.
 	Of           Name
 	Full, Global bool
+	IfNotExists  bool
 	Like, Where  Expr
 }
 

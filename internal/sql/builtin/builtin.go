@@ -48,6 +48,9 @@ type Rules struct {
 	Collation value.Collation
 	// OutsideUTC says that TIMESTAMP columns must be shifted to and from Env.Zone.
 	OutsideUTC bool
+	// RecomputesGiven lets INSERT ... VALUES give a computed column a value, which is
+	// computed anew. Dumps do so, under a sql_mode that is not strict.
+	RecomputesGiven bool
 }
 
 // Arg is what the binder knows about an argument.

@@ -37,6 +37,9 @@ func Alter(old *catalog.Table, actions []ast.AlterAction, context Context) (_ *A
 	for i := range d.table.Columns {
 		d.sources = append(d.sources, i)
 	}
+	if old.Collation != nil {
+		d.Rules.Collation = *old.Collation
+	}
 	a := &Alteration{}
 	for _, action := range actions {
 		d.apply(action, a)
@@ -97,6 +100,8 @@ func (d *draft) apply(action ast.AlterAction, a *Alteration) {
 			position = 0
 		}
 		d.dropIndex(position, action.Name, action.IfExists)
+	case *ast.RenameIndex:
+		d.renameIndex(action)
 	case *ast.RebuildIndex:
 		position := d.indexNamed(action.Name)
 		if position < 0 || !d.table.Indexes[position].Hash {

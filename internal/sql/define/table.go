@@ -47,6 +47,7 @@ func Table(name catalog.ObjectName, def *ast.TableDef, context Context) (_ *cata
 	d := &draft{Context: context, table: &catalog.Table{ObjectName: name, Comment: def.Comment}}
 	if def.Collation != "" {
 		d.Rules.Collation = sqlerr.Must(plan.Collation(def.Collation))
+		d.table.Collation = new(d.Rules.Collation)
 	}
 	d.setStorage(cmp.Or(def.Storage, context.Storage))
 	for i := range def.Columns {
@@ -134,7 +135,7 @@ func (d *draft) column(def *ast.ColumnDef) catalog.Column {
 		Name: def.Name, Type: sqlerr.Must(Type(def.Type, d.Rules.Collation)),
 		Nullable: def.Null != ast.NotNull && def.Identity == nil, Identity: def.Identity,
 		Default: d.source(def.Default), DefaultName: def.DefaultName, OnUpdate: d.source(def.OnUpdate), Comment: def.Comment,
-		Computed: d.source(def.Computed), Members: def.Type.Members,
+		Computed: d.source(def.Computed), Members: def.Type.Members, Boolean: def.Type.Boolean,
 	}
 	for i, member := range column.Members {
 		if slices.ContainsFunc(column.Members[:i], func(other string) bool { return column.Type.Collation.Compare(member, other) == 0 }) {

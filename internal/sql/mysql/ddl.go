@@ -290,6 +290,8 @@ func simpleAction(spec *tidb.AlterTableSpec) ast.AlterAction {
 		return &ast.DropConstraint{Name: spec.Constraint.Name}
 	case tidb.AlterTableRenameColumn:
 		return &ast.RenameColumn{From: spec.OldColumnName.Name.O, To: spec.NewColumnName.Name.O}
+	case tidb.AlterTableRenameIndex:
+		return &ast.RenameIndex{From: spec.FromKey.O, To: spec.ToKey.O}
 	case tidb.AlterTableRenameTable:
 		return &ast.RenameTo{Name: tableName(spec.NewTable)}
 	case tidb.AlterTableAlterColumn:

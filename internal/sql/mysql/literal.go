@@ -71,7 +71,7 @@ func (l *literal) SetValue(raw any) {
 	case ast.Literal:
 		l.constant = v
 	case binaryString:
-		l.constant = ast.Literal{Type: value.VarBinaryType(len(v)), Value: value.Bytes(v)}
+		l.constant = ast.Literal{Type: value.VarBinaryType(len(v)), Value: value.Bytes(v), Hexadecimal: true}
 	case string:
 		// Drivers write blobs as ordinary strings.
 		if l.constant = (ast.Literal{Type: value.VarBinaryType(len(v)), Value: value.Text(v)}); utf8.ValidString(v) {

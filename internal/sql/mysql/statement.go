@@ -204,7 +204,7 @@ func (l *lowerer) show(node *tidb.ShowStmt) ast.Statement {
 	if !known || node.CountWarningsOrErrors || node.Extended || node.Limit != nil {
 		sqlerr.Unsupported.Raise("%s is not supported", strings.Join(leadingWords(restore(node), 3), " "))
 	}
-	show := &ast.Show{Kind: kind, Full: node.Full, Global: node.GlobalScope, Where: l.expr(node.Where)}
+	show := &ast.Show{Kind: kind, Full: node.Full, Global: node.GlobalScope, IfNotExists: node.IfNotExists, Where: l.expr(node.Where)}
 	if node.Table != nil {
 		show.Of = tableName(node.Table)
 	}

@@ -67,7 +67,7 @@ func columnType(declared *types.FieldType) ast.DataType {
 		t.Scale = uint8(size(scale, 0, maxFractionDigits, "the digits in a fraction of a second"))
 	}
 	t.Unsigned = mysql.HasUnsignedFlag(declared.GetFlag()) && t.IsNumeric() && t.Kind != value.KindYear && t.Kind != value.KindBool
-	return ast.DataType{Type: t, Members: declared.GetElems()}
+	return ast.DataType{Type: t, Members: declared.GetElems(), Boolean: tp == mysql.TypeTiny && length == 1}
 }
 
 // stringType picks between a character type and its binary twin. All text is kept as

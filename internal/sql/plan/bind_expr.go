@@ -17,7 +17,9 @@ func (b *binder) bindExpr(e ast.Expr, s *scope) *Expr {
 		if t.Class() == value.ClassText {
 			t.Collation = b.rules.Collation
 		}
-		return constant(t, e.Value)
+		literal := constant(t, e.Value)
+		literal.hexadecimal = e.Hexadecimal
+		return literal
 	case *ast.Keyword:
 		return constant(value.VarCharType(len(e.Word), b.rules.Collation), value.Text(e.Word))
 	case *ast.Parameter:

@@ -88,7 +88,7 @@ func (b *binder) bindInsertValues(insert *Insert, names []string, rows [][]ast.E
 		}
 		values.Rows[r] = make([]*Expr, len(row))
 		for i, e := range row {
-			if _, isDefault := e.(*ast.Default); isDefault {
+			if _, isDefault := e.(*ast.Default); isDefault || b.rules.RecomputesGiven && def.Columns[ordinals[i]].Computed != nil {
 				values.Rows[r][i] = b.bindDefault(def, ordinals[i])
 			} else {
 				checkAssignable(def, ordinals[i])

@@ -27,6 +27,9 @@ func (b *binder) storeIn(e *Expr, column *catalog.Column, target string) *Expr {
 	case value.KindTimestamp:
 		return b.inZone(b.convertFor(e, t, builtin.ToColumn, target), -1)
 	}
+	if b.mysql() && (column.Type.IsNumeric() || column.Type.Kind == value.KindBool) {
+		e = asStoredNumber(e, column.Type)
+	}
 	return b.convertFor(e, column.Type, builtin.ToColumn, target)
 }
 

@@ -81,6 +81,9 @@ type Expr struct {
 	// likePrefix is set on a LIKE that an index can narrow: the text that every
 	// match starts with.
 	likePrefix *Expr
+
+	// hexadecimal marks a constant that was written as MySQL's hexadecimal or bit literal.
+	hexadecimal bool
 }
 
 // Subquery is a query inside an expression.

@@ -238,6 +238,7 @@ func shapeOf(outputs []output) *result.Shape {
 			column.Database, column.Table, column.TableAlias = stored.Table.database, def.Name, stored.Table.alias
 			column.Source, column.Identity = stored.Name, def.Columns[stored.Ordinal].Identity != nil
 			column.PrimaryKey = indexHasColumn(&def.Indexes[0], stored.Ordinal)
+			column.Boolean = def.Columns[stored.Ordinal].Boolean && column.Type.Kind == value.KindTinyInt
 		}
 		shape.Columns[i] = column
 	}

@@ -44,7 +44,7 @@ type Column struct {
 
 	// The rest is set when the column comes straight from a table.
 	Database, Table, TableAlias, Source string
-	Identity, PrimaryKey                bool
+	Identity, PrimaryKey, Boolean       bool
 }
 
 // Command is a kind of statement.

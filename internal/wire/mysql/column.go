@@ -46,6 +46,9 @@ func (s style) column(c *result.Column) column {
 	default:
 		d.describeNumber()
 	}
+	if c.Boolean {
+		d.length = 1
+	}
 	if !c.Nullable {
 		d.flags |= flagNotNull
 	}
