@@ -8,17 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-)
 
-// need skips a test whose client is not installed, or fails it under CI.
-func need(t *testing.T, program string, args ...string) {
-	t.Helper()
-	if output, err := exec.Command(program, args...).CombinedOutput(); err != nil && os.Getenv("CI") == "true" {
-		t.Fatalf("%s %v: %v\n%s", program, args, err, output)
-	} else if err != nil {
-		t.Skipf("%s %v: %v", program, args, err)
-	}
-}
+	"github.com/hybridsql/hybridsql/tests/internal/testserver"
+)
 
 // client runs a program, with any additions to the environment, and returns all its output.
 func client(t *testing.T, input string, env []string, program string, args ...string) string {
@@ -47,7 +39,7 @@ func (s *server) freeTDS(t *testing.T, settings string) []string {
 }
 
 func TestTsql(t *testing.T) {
-	need(t, "tsql", "-C")
+	testserver.NeedToRun(t, "tsql", "-C")
 	onBothContainers(t, func(t *testing.T, s *server, with string) {
 		script := strings.Join([]string{
 			"DROP TABLE IF EXISTS t",
@@ -69,7 +61,7 @@ func TestTsql(t *testing.T) {
 }
 
 func TestFreebcp(t *testing.T) {
-	need(t, "tsql", "-C")
+	testserver.NeedToRun(t, "tsql", "-C")
 	onBothContainers(t, func(t *testing.T, s *server, with string) {
 		db := s.open(t)
 		run(t, db, `CREATE TABLE t (id int PRIMARY KEY, v varchar(9), n nvarchar(max), c nchar(2), d decimal(20,2), m money, f float,
@@ -97,7 +89,7 @@ func TestPython(t *testing.T) {
 	const python = "/usr/bin/python3" // the one that Debian's packages are for
 	for driver, probe := range map[string]string{"pymssql": "import pymssql", "pyodbc": "import pyodbc; assert 'FreeTDS' in pyodbc.drivers()"} {
 		t.Run(driver, func(t *testing.T) {
-			need(t, python, "-c", probe)
+			testserver.NeedToRun(t, python, "-c", probe)
 			onBothContainers(t, func(t *testing.T, s *server, with string) {
 				t.Parallel()
 				host, port := s.hostAndPort(t)
