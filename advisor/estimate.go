@@ -56,7 +56,7 @@ func workSaved(t *amr.Table) time.Duration {
 // Waits count against the connections' time. Work counts against that too, unless there
 // are more busy connections than processors, whose time is then what runs short.
 func (w *workload) gain(t *amr.Table) float64 {
-	if t.InMemory {
+	if t.InMemory || t.Statements == 0 {
 		return 0
 	}
 	return ratio(workSaved(t), min(w.cycle, time.Duration(w.Processors)*w.Window)) + ratio(t.LockWaitTime, w.cycle)

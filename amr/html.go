@@ -80,6 +80,11 @@ func (p page) MemoryBar(t TableAdvice) float64 {
 	return barLength(p.Tables, t, func(t TableAdvice) float64 { return float64(t.EstimatedBytes) })
 }
 
+// HasMeasuredBytes reports whether any table was measured after a migration.
+func (p page) HasMeasuredBytes() bool {
+	return slices.ContainsFunc(p.Tables, func(t TableAdvice) bool { return t.MeasuredBytes > 0 })
+}
+
 // StageBar is MemoryBar for throughput.
 func (p page) StageBar(s Stage) float64 {
 	return barLength(p.Stages, s, func(s Stage) float64 { return s.PerSecond })

@@ -189,10 +189,10 @@ func (c *Coordinator) Breakdown(id catalog.ID) Breakdown {
 	return b
 }
 
-// InMemory returns the error that such a reference would get if the table were in memory.
+// RefusalInMemory returns the error that a reference would get if its table were in memory.
 // It asks the same code that would refuse it.
-func (p Pattern) InMemory(def *catalog.Table, db *catalog.Database) error {
-	t := Txn{Settings: Settings{Level: p.Level, MemoryLevel: p.MemoryLevel, MySQL: p.MySQL}, mode: p.Mode}
+func (c *Coordinator) RefusalInMemory(p Pattern, def *catalog.Table, db *catalog.Database) error {
+	t := Txn{coordinator: c, Settings: Settings{Level: p.Level, MemoryLevel: p.MemoryLevel, MySQL: p.MySQL}, mode: p.Mode}
 	t.statement.usesDisk, t.reached.firstLevel = p.WithDisk, p.Level
 	_, err := t.admitMemory(def, db, p.Use)
 	return err

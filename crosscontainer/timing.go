@@ -51,13 +51,14 @@ func (t *Txn) reportIfLong() {
 // timed call stands for a random number of others.
 type diskMeter struct {
 	nanos            int64 // not yet reported
+	usual            int64 // a moving average
 	timed            int64
 	weight, untilDue int64
 }
 
 // A call that takes longer than longestCall has most likely lost its processor, which no
-// move would prevent.
-const meanWeight, longestCall = 32, 250 * time.Microsecond
+// move would prevent, so it counts as a usual one.
+const meanWeight, longestCall = 32, 100 * time.Microsecond
 
 // meteredTable is a disk table whose calls are sampled.
 type meteredTable struct {
@@ -80,7 +81,10 @@ func (t *meteredTable) stop(began int64) {
 }
 
 func (m *diskMeter) add(nanos int64) {
-	m.nanos += max(m.weight, 1) * min(nanos, int64(longestCall))
+	if nanos > int64(longestCall) {
+		nanos = m.usual
+	}
+	m.nanos, m.usual = m.nanos+max(m.weight, 1)*nanos, m.usual+(nanos-m.usual)/8
 	if m.timed++; m.timed >= meanWeight {
 		m.weight = 1 + rand.Int64N(2*meanWeight-1)
 		m.untilDue = m.weight

@@ -98,7 +98,13 @@ func (s *Store) writeOut() error {
 		}
 		s.backlog.Add(-c.bytes)
 	}
+	// On a busy server most of that time was spent waiting for a processor, so the cost
+	// follows the quickest trips and rises only slowly.
 	each := int64(time.Since(began)) / max(versions, 1)
+	if s.versionNanos > 0 {
+		each = min(each, s.versionNanos+s.versionNanos/64+1)
+	}
+	s.versionNanos = each
 	for x, count := range written {
 		x.table.writeNanos.Add(count * each)
 	}

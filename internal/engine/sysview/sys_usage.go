@@ -130,7 +130,7 @@ func tableAccesses(s *scope) (list []tableAccess) {
 		counts := s.Coordinator.Breakdown(t.ID).Patterns
 		for _, pattern := range slices.SortedFunc(maps.Keys(counts), func(a, b crosscontainer.Pattern) int { return cmp.Compare(counts[b], counts[a]) }) {
 			a := tableAccess{Pattern: pattern, table: t.ID, count: counts[pattern]}
-			if err := pattern.InMemory(&t.Table, s.catalog.Database(t.Database)); err != nil {
+			if err := s.Coordinator.RefusalInMemory(pattern, &t.Table, s.catalog.Database(t.Database)); err != nil {
 				a.refusal.TSQL, a.refusal.Message = sqlerr.From(err).TSQL, sqlerr.From(err).Message
 			}
 			list = append(list, a)
