@@ -9,6 +9,7 @@ import (
 	"github.com/hybridsql/hybridsql/diskstore"
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/redo"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/memstore"
@@ -44,6 +45,9 @@ func (c *Coordinator) Alter(ctx context.Context, lockTimeout time.Duration, buil
 		return err
 	}
 	defer func() { <-c.altering }()
+	if err := c.Halted(); err != nil {
+		return err
+	}
 	before := c.schema.Load()
 	s := &SchemaChange{
 		coordinator: c, before: before, catalog: before.catalog, txn: c.NewTxn(0),
@@ -170,7 +174,7 @@ func (s *SchemaChange) ResetSequence(def *catalog.Table, kind SequenceKind) erro
 }
 
 func (s *SchemaChange) commit() error {
-	c, t := s.coordinator, s.txn
+	t := s.txn
 	next, unused := s.before.successor(s.catalog, s.storages)
 	s.closeHandles()
 	if err := s.startRecord(next, unused); err != nil {
@@ -181,10 +185,11 @@ func (s *SchemaChange) commit() error {
 	}
 	t.committing.Add(1)
 	defer t.committing.Add(1)
-	ts, err := t.logCommit(true)
-	if err != nil {
-		return err
-	}
+	return t.logCommit(true, func(ts clock.Timestamp) { s.publish(next, unused, ts) })
+}
+
+func (s *SchemaChange) publish(next *schema, unused []*storage, ts clock.Timestamp) {
+	c, t := s.coordinator, s.txn
 	c.dropOnDisk(unused, ts)
 	t.publish(ts, true)
 	for name, staged := range s.sequences {
@@ -197,7 +202,6 @@ func (s *SchemaChange) commit() error {
 	c.install(next, ts)
 	c.dropInMemory(unused)
 	s.storages = nil
-	return nil
 }
 
 // isAlone reports whether no transaction can be using a table. If one can, its
@@ -253,6 +257,9 @@ func (s *SchemaChange) closeHandles() {
 func (s *SchemaChange) end() {
 	s.closeHandles()
 	s.txn.Close()
+	if s.coordinator.Halted() != nil {
+		s.storages = nil // they may be committed, and in use
+	}
 	maps.DeleteFunc(s.storages, func(id catalog.ID, _ *storage) bool { return s.before.storages[id] != nil })
 	uncommitted := slices.Collect(maps.Values(s.storages))
 	s.coordinator.dropOnDisk(uncommitted, 0)

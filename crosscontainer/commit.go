@@ -24,6 +24,7 @@ import (
 //  6. Release the locks and leave the gates.
 //
 // After step 3 a commit fails only if the log does, and then so do all later ones.
+// A panic from there on halts the server, whose tables may no longer match its log.
 
 // Commit ends the transaction, if there is one, and returns once it is durable.
 // After an error it has been rolled back.
@@ -70,19 +71,22 @@ func (t *Txn) commitWrites(durable bool) error {
 	t.recordSequences()
 	t.committing.Add(1)
 	defer t.committing.Add(1)
-	ts, err := t.logCommit(durable)
+	err := t.logCommit(durable, func(ts clock.Timestamp) {
+		t.publish(ts, durable)
+		for _, u := range t.entered {
+			if w := u.table.watch.Load(); w != nil && u.writes {
+				w.observe(t.record.bytes)
+			}
+		}
+	})
 	if err != nil {
 		return err
 	}
-	t.publish(ts, durable)
 
 	written := 0
 	for _, u := range t.entered {
 		if u.writes {
 			written++
-			if w := u.table.watch.Load(); w != nil {
-				w.observe(t.record.bytes)
-			}
 		}
 	}
 	share := (nanotime() - began) / int64(max(written, 1))
@@ -94,10 +98,28 @@ func (t *Txn) commitWrites(durable bool) error {
 	return nil
 }
 
-// logCommit takes steps 1 to 4, adding to what t.record holds already.
-func (t *Txn) logCommit(durable bool) (ts clock.Timestamp, err error) {
-	log := t.coordinator.log
-	if err := log.Err(); err != nil {
+// logCommit takes steps 1 to 4, adding to what t.record holds already, and then calls
+// publish for step 5.
+func (t *Txn) logCommit(durable bool, publish func(clock.Timestamp)) error {
+	ts, err := t.prepare()
+	if err != nil {
+		return err
+	}
+	panicked := true
+	defer func() {
+		if panicked {
+			t.halt()
+		}
+	}()
+	if err = t.appendRecord(ts, durable); err == nil {
+		publish(ts)
+	}
+	panicked = false
+	return err
+}
+
+func (t *Txn) prepare() (ts clock.Timestamp, err error) {
+	if err := t.coordinator.log.Err(); err != nil {
 		return 0, notCommitted(err)
 	}
 	t.recordDiskChanges()
@@ -110,16 +132,22 @@ func (t *Txn) logCommit(durable bool) (ts clock.Timestamp, err error) {
 		return 0, err
 	}
 	t.recordMemoryChanges()
+	// A halt comes before its rollback, so whoever validated against that sees it here.
+	return ts, t.coordinator.Halted()
+}
+
+func (t *Txn) appendRecord(ts clock.Timestamp, durable bool) error {
+	log := t.coordinator.log
 	// Disk writes that cancel out still get a record: the disk container may store
 	// their timestamp, and must never be ahead of the log.
 	if t.record.isEmpty() && !t.disk.HasWrites() {
 		t.memory.Logged()
-		return ts, t.memory.AwaitDependencies()
+		return t.memory.AwaitDependencies()
 	}
 	t.record.bytes.Stamp(ts, time.Now())
 	position, err := log.Append(t.record.bytes)
 	if err != nil {
-		return 0, notCommitted(err)
+		return notCommitted(err)
 	}
 	t.memory.Logged()
 	for _, mark := range t.marks {
@@ -127,12 +155,31 @@ func (t *Txn) logCommit(durable bool) (ts clock.Timestamp, err error) {
 	}
 	if !durable {
 		log.FlushSoon()
-		return ts, t.memory.AwaitDependencies()
+		return t.memory.AwaitDependencies()
 	}
 	if err := log.Await(position); err != nil {
-		return 0, outcomeUnknown(err)
+		return outcomeUnknown(err)
 	}
-	return ts, nil
+	return nil
+}
+
+// halt stops all use of tables after a panic in a commit that recovery may replay.
+func (t *Txn) halt() {
+	c := t.coordinator
+	c.disk.Halt()
+	// Dependants may have committed already, so their rows must not lose what they replaced.
+	if c.log.Flush() == nil {
+		t.memory.Commit()
+	}
+}
+
+// Halted returns an error if the tables and the catalog may lack a commit that the log
+// holds, because it panicked. Only a restart puts that right.
+func (c *Coordinator) Halted() error {
+	if !c.disk.Halted() {
+		return nil
+	}
+	return sqlerr.LogUnavailable.New("no table can be used until the server restarts, because an internal error interrupted a commit; see the server's log")
 }
 
 func (t *Txn) publish(ts clock.Timestamp, durable bool) {

@@ -78,6 +78,9 @@ func (t *Txn) level() access.Level {
 
 // admitMemory returns the level at which a memory table is read, or why it may not be.
 func (t *Txn) admitMemory(def *catalog.Table, db *catalog.Database, use access.Use) (access.Level, error) {
+	if err := t.coordinator.Halted(); err != nil {
+		return 0, err
+	}
 	if t.doom != nil {
 		return 0, sqlerr.DoomedMemoryAccess.New("memory table '%s' cannot be used, because the transaction can only roll back after this error: %v", def.Name, t.doom)
 	}
@@ -168,6 +171,9 @@ func (t *Txn) matrixColumn(hint access.Level, db *catalog.Database) int {
 
 // admitDisk returns why a disk table may not be used at a level, if it may not.
 func (t *Txn) admitDisk(def *catalog.Table, db *catalog.Database, use access.Use, level access.Level) error {
+	if err := t.coordinator.Halted(); err != nil {
+		return err
+	}
 	if t.doom != nil && use.Intent != access.ForRead {
 		return sqlerr.DoomedWrite.New("table '%s' cannot be written, because the transaction can only roll back after this error: %v", def.Name, t.doom)
 	}

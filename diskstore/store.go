@@ -71,7 +71,6 @@ type Store struct {
 	published atomic.Uint64 // the newest timestamp published
 	backlog   atomic.Int64  // bytes published and not yet in Badger
 	failure   atomic.Pointer[error]
-	halted    atomic.Bool
 
 	mu        sync.Mutex
 	tables    map[catalog.ID]*Table
@@ -163,16 +162,6 @@ func (s *Store) err() error {
 	}
 	return nil
 }
-
-// Halt says that a commit in the log may have been published in part, or not at all. The
-// store's files then stay as they are, so that recovery replays it.
-func (s *Store) Halt(reason error) {
-	s.halted.Store(true)
-	_ = s.failOn(reason)
-}
-
-// Halted reports whether [Store.Halt] has been called.
-func (s *Store) Halted() bool { return s.halted.Load() }
 
 // failOn stops all writes if err is not nil. Nothing is lost: what Badger lacks
 // stays readable in the buffers, and is in the log.
