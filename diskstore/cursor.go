@@ -95,6 +95,9 @@ func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 		return access.Row{}, nil
 	}
 	x := c.table.indexes[index]
+	if err := c.checkOverlay(x); err != nil {
+		return access.Row{}, err
+	}
 	c.key = x.storedKey(c.key, key)
 	if locked, err := c.lockKey(c.key); !locked {
 		return access.Row{}, err
@@ -159,6 +162,9 @@ func (c *Cursor) Next() (access.Row, error) {
 // returns nil if that key is not for this reader, or if it must try again.
 func (c *Cursor) step() ([]byte, error) {
 	s := &c.scan
+	if err := c.checkOverlay(s.index); err != nil {
+		return nil, err
+	}
 	key, err := s.peek()
 	if err != nil {
 		return nil, c.damaged(err)

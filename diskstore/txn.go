@@ -30,6 +30,7 @@ type Txn struct {
 	undo   []undo
 	redo   Cursor
 
+	overlay     overlay
 	otherWrites int
 }
 
@@ -107,6 +108,7 @@ func (t *Txn) RollbackTo(sp Savepoint) {
 	}
 	clear(t.undo[sp:])
 	t.undo = t.undo[:sp]
+	t.overlay.truncate(int(sp))
 	t.locks.Cost = len(t.undo) + t.otherWrites
 }
 
@@ -223,7 +225,7 @@ func (t *Txn) End() {
 			c.state.Store(running)
 			c.decided.Done()
 		}
-		t.commit = nil
+		t.commit, t.overlay = nil, overlay{}
 		if cap(t.undo) > maxIdleUndo {
 			t.undo = nil
 		}

@@ -54,6 +54,9 @@ func (c *Cursor) change(old, row []byte, count *int64) error {
 		c.txn.RollbackTo(sp)
 		return err
 	}
+	if c.snapshot == 0 {
+		c.txn.overlay.unchecked = len(c.txn.undo)
+	}
 	*count++
 	return nil
 }

@@ -71,6 +71,11 @@ func (t *Txn) Savepoint() Savepoint { return Savepoint{len(t.writes)} }
 // written. What was read is still validated, since it may have shaped what follows.
 func (t *Txn) RollbackTo(sp Savepoint) {
 	if sp.writes < len(t.writes) {
+		for _, w := range t.writes[sp.writes:] {
+			if w.serializable && w.created != 0 {
+				t.noteVacated(w.in.table, w.created, 0)
+			}
+		}
 		t.undo(sp.writes)
 		t.statement = min(t.statement, sp.writes)
 	}

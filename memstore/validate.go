@@ -49,6 +49,19 @@ func (r *readSet) noteScan(e extent, finished bool) int {
 	return len(r.scans) - 1
 }
 
+// noteVacated puts in the read set the unique keys of a version that t is about to
+// discard, apart from those that pass to successor. Writing them showed that they were free.
+func (t *Txn) noteVacated(table *Table, v, successor version.Handle) {
+	row := table.format.Row(v)
+	for i := range table.indexes {
+		ix := &table.indexes[i]
+		if ix.constrains(row) && (successor == 0 || !ix.key.SameKey(row, table.format.Row(successor))) {
+			t.key = ix.key.AppendRowKey(t.key[:0], row)
+			t.noteScan(extent{index: ix, low: t.key, oneKey: true}, true)
+		}
+	}
+}
+
 // validate checks that t would have done the same had it run at its commit
 // timestamp.
 func (t *Txn) validate(reads bool) error {

@@ -20,6 +20,9 @@ type write struct {
 	created version.Handle
 	// endedOwn says that ended was this transaction's, and matters only to undo.
 	endedOwn bool
+	// serializable says that created's unique keys were found free at that level. While
+	// the version lasts, validateKeys vouches for them.
+	serializable bool
 }
 
 // Insert implements [access.Table].
@@ -29,7 +32,7 @@ func (c *Cursor) Insert(row []byte) error {
 	if err != nil {
 		return err
 	}
-	c.txn.record(write{in: c.tally, created: created})
+	c.txn.record(write{in: c.tally, created: created, serializable: c.level == access.Serializable})
 	c.counts.Inserts++
 	return nil
 }
@@ -46,7 +49,7 @@ func (c *Cursor) Update(old access.Row, row []byte) error {
 		ended.End().Store(version.Never)
 		return err
 	}
-	c.txn.record(write{in: c.tally, ended: ended, created: created})
+	c.txn.record(write{in: c.tally, ended: ended, created: created, serializable: c.level == access.Serializable})
 	c.counts.Updates++
 	return nil
 }
@@ -142,7 +145,12 @@ func (t *Txn) findRival(ix *index, v version.Handle) version.Handle {
 func (t *Txn) record(w write) {
 	if w.ended != 0 && w.ended.Begin().Load() == t.id {
 		w.endedOwn = true
-		t.writes[w.ended.Position()].created = 0
+		origin := &t.writes[w.ended.Position()]
+		if origin.serializable {
+			t.noteVacated(w.in.table, w.ended, w.created)
+			w.serializable = true
+		}
+		origin.created = 0
 		t.discard(w.in, w.ended)
 		t.maybeHandOver()
 	}
