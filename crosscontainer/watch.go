@@ -15,8 +15,9 @@ import (
 // the table's gate. So a change is either visible to every snapshot taken after the watch
 // began, or it will be collected; and once the table is excluded, all have been.
 type Watch struct {
-	table *table
-	def   *catalog.Table
+	coordinator *Coordinator
+	table       *table
+	def         *catalog.Table
 
 	mu   sync.Mutex
 	keys map[string]struct{}
@@ -24,7 +25,7 @@ type Watch struct {
 
 // Watch starts watching a table. It returns nil if the table is gone or already watched.
 func (c *Coordinator) Watch(def *catalog.Table) *Watch {
-	w := &Watch{table: c.schema.Load().tables[def.ID], def: def, keys: map[string]struct{}{}}
+	w := &Watch{coordinator: c, table: c.schema.Load().tables[def.ID], def: def, keys: map[string]struct{}{}}
 	if w.table == nil || !w.table.watch.CompareAndSwap(nil, w) {
 		return nil
 	}
@@ -33,6 +34,10 @@ func (c *Coordinator) Watch(def *catalog.Table) *Watch {
 
 // Stop ends the watch.
 func (w *Watch) Stop() { w.table.watch.Store(nil) }
+
+// Settle returns once every commit in an existing snapshot has either failed and been
+// undone, or been collected. Reads of that snapshot then depend on nobody.
+func (w *Watch) Settle() { w.coordinator.awaitCommits() }
 
 func (w *Watch) observe(record redo.Record) {
 	w.mu.Lock()

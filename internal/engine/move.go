@@ -67,7 +67,7 @@ func (h host) alterInUse(stmt *ast.AlterTable, dialect value.Dialect) {
 			sqlerr.LockTimeout.Raise("another session is moving table '%s'; see sys.table_moves", old.Name)
 		}
 		shadow := alteration.Table.Clone()
-		shadow.Name, shadow.ForeignKeys = fmt.Sprint(old.ShadowName(), d.catalog().NextID()), nil
+		shadow.Name, shadow.ForeignKeys = fmt.Sprint(old.ShadowName(), "#", d.catalog().NextID()), nil
 		shadow.ID, shadow.StorageID = d.catalog().NextID(), d.catalog().NextID()+1
 		m = &move{conn: h.Conn, source: old, shadow: shadow.Seal(), watch: watch, rows: rows}
 		d.apply(catalog.Change{PutTable: shadow})
@@ -159,10 +159,11 @@ func (m *move) overtaken() {
 	sqlerr.TableNewerThanSnapshot.Raise("table '%s' was changed or dropped while it was being moved; run the statement again", m.source.Name)
 }
 
-// inSnapshot runs read with the source as of now.
+// inSnapshot runs read with the source as of now, once no commit up to now can still fail.
 func (m *move) inSnapshot(read func(source access.Table)) {
 	m.reader.Begin(crosscontainer.ConsistentSnapshot)
 	defer m.reader.Rollback()
+	m.watch.Settle()
 	m.reader.BeginStatement(m.conn.Context())
 	read(m.open(m.reader, m.source, access.Use{}))
 	sqlerr.Check(m.reader.AwaitReads())
@@ -290,23 +291,14 @@ func (m *move) verify() {
 				}
 			}
 		}
-		// A commit that the snapshot includes may not have reached the watch yet.
-		excused := map[string]bool{}
-		for pause := time.Millisecond; pause < 5*time.Second; pause *= 2 {
-			for _, key := range m.watch.Keys() {
-				for sign, table := range sides {
-					if !excused[key] {
-						difference.add(sqlerr.Must(table.Get(0, []byte(key))).Data, -sign)
-					}
-				}
-				excused[key] = true
+		for _, key := range m.watch.Keys() {
+			for sign, table := range sides {
+				difference.add(sqlerr.Must(table.Get(0, []byte(key))).Data, -sign)
 			}
-			if difference == (digest{}) {
-				return
-			}
-			time.Sleep(pause)
 		}
-		sqlerr.Corruption.Raise("the copy of table '%s' differs from it (by %d rows), so the table was left as it was", m.source.Name, int64(difference.rows))
+		if difference != (digest{}) {
+			sqlerr.Corruption.Raise("the copy of table '%s' differs from it (by %d rows), so the table was left as it was", m.source.Name, int64(difference.rows))
+		}
 	})
 }
 

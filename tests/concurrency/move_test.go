@@ -128,6 +128,82 @@ func TestMoveThatCannotEndLeavesNoTrace(t *testing.T) {
 	}
 }
 
+// A backup taken during a move holds the unfinished copy. A restore needs it only if
+// a later log backup ends the move.
+func TestRestoreFromTheMiddleOfAMove(t *testing.T) {
+	server := sqltest.Start(t)
+	admin, blocker, tsql := fill(server, 3000), connect(server, value.MySQL), server.Connect(value.TSQL)
+	tsql.Must("ALTER DATABASE test SET RECOVERY FULL")
+	blocker.Must("BEGIN; UPDATE t SET n = 1 WHERE id = 1")
+	moved := make(chan error)
+	go func() {
+		_, err := admin.Try("SET keep_moved_table_as = 'old'; ALTER TABLE t ENGINE=MEMORY_OPTIMIZED")
+		moved <- err
+	}()
+	for tsql.Must("SELECT 1 FROM test.sys.table_moves WHERE phase LIKE 'switch%'").Rows == nil {
+		time.Sleep(time.Millisecond)
+	}
+	tsql.Must("BACKUP DATABASE test TO DISK = 'full'")
+	blocker.Must("COMMIT")
+	if err := <-moved; err != nil {
+		t.Fatal(err)
+	}
+	tsql.Must(`BACKUP LOG test TO DISK = 'log' BACKUP DATABASE test TO DISK = 'changes' WITH DIFFERENTIAL
+		RESTORE DATABASE during FROM DISK = 'full'
+		RESTORE DATABASE logged FROM DISK = 'full' WITH NORECOVERY RESTORE LOG logged FROM DISK = 'log'
+		RESTORE DATABASE changed FROM DISK = 'full' WITH NORECOVERY RESTORE DATABASE changed FROM DISK = 'changes'`)
+	for table, want := range map[string]string{"during.t": "0", "logged.t": "1", "logged.old": "1", "changed.t": "1", "changed.old": "1"} {
+		got := admin.Must(fmt.Sprintf("INSERT INTO %[1]s () VALUES (); SELECT COUNT(*), MAX(id), SUM(n) FROM %[1]s", table)).Text()
+		if got != "3001 | 3001 | "+want {
+			t.Errorf("%s holds %s", table, got)
+		}
+	}
+	// The only table in 'during' is on disk, so any rows in its checkpoint files are the copy's.
+	tsql.Must("CHECKPOINT USE during")
+	if got := tsql.Must("SELECT COUNT(*) FROM sys.dm_db_xtp_checkpoint_files WHERE state = 2").Text(); got != "0" {
+		t.Errorf("the unfinished copy was restored, and has %s checkpoint files", got)
+	}
+}
+
+// A snapshot of a memory table includes commits that are still validating. A move must
+// not depend on one that then fails.
+func TestMoveBesideCommitsThatFail(t *testing.T) {
+	const rows = 3000
+	server := sqltest.Start(t)
+	admin := fill(server, rows)
+	admin.Must("ALTER TABLE t ENGINE=MEMORY_OPTIMIZED; SET conflict_retries = 0; CREATE TABLE other (id INT PRIMARY KEY) ENGINE=MEMORY_OPTIMIZED")
+	doomed, rival := connect(server, value.MySQL), connect(server, value.MySQL)
+	doomed.Must("SET memory_isolation = 'SERIALIZABLE'")
+	var stop atomic.Bool
+	var group sync.WaitGroup
+	group.Go(func() {
+		for id := 0; !stop.Load(); id++ {
+			// The scans of t make the validation long, and the last scan makes it fail.
+			_, err := doomed.Try("BEGIN; UPDATE t SET n = 1 WHERE id = 1;" + strings.Repeat("SELECT SUM(n) FROM t;", 10) + "SELECT COUNT(*) FROM other")
+			if err == nil {
+				rival.Must(fmt.Sprintf("INSERT INTO other VALUES (%d)", id))
+				_, err = doomed.Try("COMMIT")
+			}
+			if err == nil || !sqlerr.From(err).Retryable {
+				t.Errorf("a transaction that should fail validation: %v", err)
+				return
+			}
+			doomed.Must("ROLLBACK")
+		}
+	})
+	for range 15 {
+		if _, err := admin.Try("ALTER TABLE t ADD KEY (n); ALTER TABLE t DROP KEY n"); err != nil {
+			t.Error(err)
+			break
+		}
+	}
+	stop.Store(true)
+	group.Wait()
+	if got := admin.Must("SELECT COUNT(*), SUM(n) FROM t").Text(); got != fmt.Sprint(rows, " | 0") {
+		t.Errorf("the table holds %s", got)
+	}
+}
+
 // BenchmarkMovePause moves a table each way under a writer, and reports the longest that
 // any write took.
 func BenchmarkMovePause(b *testing.B) {

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -192,6 +193,12 @@ func (r *restore) replaceTarget(replacement func(*catalog.Catalog) *catalog.Data
 		if old != nil {
 			db.Pool, changes = old.Pool, append(changes, catalog.Change{Drop: old.ID})
 		}
+		// A move that was under way where the backups end will never finish.
+		for _, table := range change.Catalog().Tables() {
+			if table.Database == db.ID && table.IsShadow() {
+				changes = append(changes, catalog.Change{Drop: table.ID})
+			}
+		}
 		return change.Apply(changes...)
 	})
 }
@@ -222,7 +229,7 @@ func (s *Service) sweep() error {
 		}
 	}
 	// After a failure of the log, the catalog may lack a commit that turns out to last.
-	if err := s.Coordinator.FlushLog(); err != nil {
+	if err := cmp.Or(s.Coordinator.Halted(), s.Coordinator.FlushLog()); err != nil {
 		return err
 	}
 	if scratch != nil {
