@@ -116,7 +116,21 @@ func (r Rules) newConverter(c Conversion, env *Env) *converter {
 
 func (c *converter) storing() bool { return c.Purpose == ToColumn || c.Purpose == ToVariable }
 
+// step returns nil if every value stays as it is.
 func (c *converter) step() step {
+	convert := c.stepByKind()
+	if convert == nil || !c.tsql() || c.From.Kind != value.KindTime {
+		return convert
+	}
+	return func(v value.Value) value.Value {
+		if v.Int() < 0 || v.Int() >= value.TicksPerDay { // as a MySQL column may hold
+			sqlerr.Overflow.Raise("cannot convert the time %s to %s: T-SQL has only times of day", value.Format(c.From, v), c.destination(c.Conversion))
+		}
+		return convert(v)
+	}
+}
+
+func (c *converter) stepByKind() step {
 	switch to := c.To; {
 	case isString(to):
 		return c.toString()
