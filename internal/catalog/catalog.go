@@ -109,9 +109,7 @@ type Module struct {
 // Login is an account on the server.
 type Login struct {
 	Name string `json:"name"`
-	// NativeHash is the SHA-1 of the password's SHA-1, which is what MySQL's
-	// challenge needs.
-	NativeHash []byte `json:"nativeHash"`
+	Credentials
 }
 
 // Catalog is a snapshot of every definition on the server.

@@ -27,9 +27,14 @@ func (e *Engine) newAdministrator() (*catalog.Login, error) {
 			return nil, err
 		}
 	}
+	return &catalog.Login{Name: Administrator, Credentials: newCredentials(password, true)}, nil
+}
+
+// newCredentials hashes a password. native asks for the hash that mysql_native_password needs.
+func newCredentials(password string, _ bool) catalog.Credentials {
 	once := sha1.Sum([]byte(password))
 	twice := sha1.Sum(once[:])
-	return &catalog.Login{Name: Administrator, NativeHash: twice[:]}, nil
+	return catalog.Credentials{NativeHash: twice[:]}
 }
 
 // nativeHash returns a user's hash, or one that no password is known to have.
