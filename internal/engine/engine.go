@@ -29,6 +29,7 @@ type Config struct {
 	// FS defaults to the operating system's, and Logger to silence.
 	FS     vfs.FS
 	Logger *slog.Logger
+	Limits Limits
 	Storage
 }
 
@@ -72,6 +73,7 @@ func Open(config Config) (*Engine, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
+	config.Limits = config.Limits.withDefaults()
 	coordinator, err := crosscontainer.Open(crosscontainer.Options{
 		Dir: config.Dir, FS: config.FS, Logger: config.Logger,
 		MemoryLimit: config.MemoryLimit, CheckpointLogSize: config.CheckpointLogSize, DataFileSize: config.DataFileSize,
