@@ -14,6 +14,7 @@ import (
 
 	"github.com/hybridsql/hybridsql/crosscontainer"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/engine/auth"
 	"github.com/hybridsql/hybridsql/internal/engine/backup"
 	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/internal/vfs"
@@ -54,6 +55,8 @@ type Engine struct {
 	backups     *backup.Service
 	counters    interop.Counters
 	started     time.Time
+
+	authenticator authenticator
 	// moves maps a table's ID to its *move.
 	moves sync.Map
 
@@ -82,6 +85,7 @@ func Open(config Config) (*Engine, error) {
 		return nil, err
 	}
 	e := &Engine{config: config, coordinator: coordinator, started: time.Now(), conns: map[int]*Conn{}}
+	e.authenticator.verifier = auth.NewVerifier()
 	e.backups = &backup.Service{
 		Coordinator: coordinator, FS: config.FS, DataDir: config.Dir, Dir: cmp.Or(config.BackupDir, filepath.Join(config.Dir, "backup")),
 	}

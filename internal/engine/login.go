@@ -1,13 +1,16 @@
 package engine
 
 import (
+	"context"
 	"crypto/rand"
-	"crypto/sha1"
-	"crypto/subtle"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/engine/auth"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/internal/vfs"
 )
 
@@ -18,7 +21,15 @@ const (
 	PasswordFile = "admin-password"
 )
 
+// authenticator is what the engine keeps between logins.
+type authenticator struct {
+	verifier *auth.Verifier
+	throttle auth.Throttle
+	failures atomic.Int64
+}
+
 // newAdministrator saves a generated password before the login that needs it exists.
+// The hash is native, so that every MySQL client connects with its default options.
 func (e *Engine) newAdministrator() (*catalog.Login, error) {
 	password := e.config.Password
 	if password == "" {
@@ -30,42 +41,91 @@ func (e *Engine) newAdministrator() (*catalog.Login, error) {
 	return &catalog.Login{Name: Administrator, Credentials: newCredentials(password, true)}, nil
 }
 
-// newCredentials hashes a password. native asks for the hash that mysql_native_password needs.
-func newCredentials(password string, _ bool) catalog.Credentials {
-	once := sha1.Sum([]byte(password))
-	twice := sha1.Sum(once[:])
-	return catalog.Credentials{NativeHash: twice[:]}
-}
-
-// nativeHash returns a user's hash, or one that no password is known to have.
-func (e *Engine) nativeHash(user string) []byte {
-	if strings.EqualFold(user, "sa") {
-		user = Administrator
+// newCredentials hashes a password. native asks for the hash that mysql_native_password
+// needs. The other kind is salted, and takes about a tenth of a second.
+func newCredentials(password string, native bool) catalog.Credentials {
+	if native {
+		return auth.Native(password)
 	}
-	if login := e.coordinator.Catalog().Login(user); login != nil {
-		return login.NativeHash
+	return auth.Salted(password)
+}
+
+// accountOf returns the one spelling of all those that name an account.
+func accountOf(user string) string {
+	if user = strings.ToLower(user); user == "sa" {
+		return Administrator
 	}
-	return make([]byte, sha1.Size)
+	return user
 }
 
-func (e *Engine) matches(user string, once []byte) bool {
-	twice := sha1.Sum(once)
-	return subtle.ConstantTimeCompare(twice[:], e.nativeHash(user)) == 1
+// credentials returns a user's, or a decoy that is checked in the same way and time.
+func (e *Engine) credentials(user string) catalog.Credentials {
+	account := accountOf(user)
+	decoy := e.authenticator.verifier.Decoy(account)
+	if login := e.coordinator.Catalog().Login(account); login != nil {
+		return login.Credentials
+	}
+	return decoy
 }
 
-// CheckPassword reports whether password is the user's.
+// CheckPassword reports whether password is the user's. It is neither slowed nor logged,
+// so a stranger's password goes through [Engine.BeginLogin] instead.
 func (e *Engine) CheckPassword(user, password string) bool {
-	once := sha1.Sum([]byte(password))
-	return e.matches(user, once[:])
+	return e.authenticator.verifier.Check(e.credentials(user), password)
 }
 
-// CheckNativeResponse reports whether response answers a mysql_native_password
-// challenge with the user's password.
-func (e *Engine) CheckNativeResponse(user string, challenge, response []byte) bool {
-	if len(response) != sha1.Size {
-		return false
+// UsesNativePassword reports whether a user's MySQL plugin is mysql_native_password, and
+// not caching_sha2_password. The answer does not show whether the user exists.
+func (e *Engine) UsesNativePassword(user string) bool { return e.credentials(user).Salted == nil }
+
+// LoginAttempt is a client's turn to prove who it is. Others from its address wait to try
+// the same name until it ends.
+type LoginAttempt struct {
+	engine                  *Engine
+	protocol, user, address string
+	turn                    auth.Turn
+	proved                  bool
+}
+
+// BeginLogin waits for as long as earlier failures call for. The attempt must be ended.
+func (e *Engine) BeginLogin(ctx context.Context, protocol, user, address string) (*LoginAttempt, error) {
+	turn, err := e.authenticator.throttle.Await(ctx, address, accountOf(user))
+	if err != nil {
+		return nil, sqlerr.LoginFailed.New("too many logins as '%s' from this address have failed or are waiting; try again later", value.Excerpt(user))
 	}
-	mask := sha1.Sum(append(challenge[:len(challenge):len(challenge)], e.nativeHash(user)...))
-	subtle.XORBytes(mask[:], mask[:], response)
-	return e.matches(user, mask[:])
+	return &LoginAttempt{engine: e, protocol: protocol, user: user, address: address, turn: turn}, nil
+}
+
+// TryPassword reports whether password is the user's.
+func (a *LoginAttempt) TryPassword(password string) bool {
+	a.proved = a.engine.CheckPassword(a.user, password)
+	return a.proved
+}
+
+// TryScramble reports whether response answers a challenge of the user's MySQL plugin.
+// Under caching_sha2_password it fails until the password itself has been given once.
+func (a *LoginAttempt) TryScramble(challenge, response []byte) bool {
+	a.proved = a.engine.authenticator.verifier.CheckScramble(a.engine.credentials(a.user), challenge, response)
+	return a.proved
+}
+
+// End counts the attempt as a failure unless its last try succeeded.
+func (a *LoginAttempt) End() {
+	if failures := a.turn.End(!a.proved); !a.proved {
+		a.engine.authenticator.failures.Add(1)
+		a.engine.Logger().Warn("login failed", "protocol", a.protocol, "user", value.Excerpt(a.user), "client", a.address, "recent_failures", failures)
+	}
+}
+
+// Authenticate is a whole attempt, for a protocol that sends the password itself.
+func (e *Engine) Authenticate(ctx context.Context, protocol, user, address, password string) error {
+	attempt, err := e.BeginLogin(ctx, protocol, user, address)
+	if err != nil {
+		return err
+	}
+	defer attempt.End()
+	if !attempt.TryPassword(password) {
+		return sqlerr.LoginFailed.New("login failed for user '%s': the name or the password is wrong", value.Excerpt(user))
+	}
+	return nil
 }

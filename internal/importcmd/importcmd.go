@@ -46,7 +46,7 @@ func Run(o Options) (err error) {
 	}
 	defer file.Close()
 	if o.Server != "" {
-		client, err := mysql.Dial(o.Server, engine.Administrator, o.Password)
+		client, err := mysql.Dial(o.Server, engine.Administrator, o.Password, nil)
 		if err != nil {
 			return fmt.Errorf("connecting to %s with the password in %s: %w", o.Server, product.PasswordVariable, err)
 		}

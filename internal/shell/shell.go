@@ -100,7 +100,7 @@ func (s *shell) checkOptions() (err error) {
 }
 
 func (s *shell) dial() (*mysql.Client, error) {
-	client, err := mysql.Dial(s.options.Server, engine.Administrator, s.options.Password)
+	client, err := mysql.Dial(s.options.Server, engine.Administrator, s.options.Password, nil)
 	if refusal, ok := errors.AsType[*sqlerr.Error](err); ok && refusal.MySQL == sqlerr.LoginFailed.MySQL {
 		err = fmt.Errorf("%w; set %s to the server's password", err, product.PasswordVariable)
 	}

@@ -2,6 +2,7 @@ package sqlerr
 
 // Errors of the MySQL protocol, which SQL Server clients never receive.
 var (
+	InsecureTransport   = statement(17835, 3159, "HY000")
 	BadHandshake        = statement(17832, 1043, "08S01")
 	UnknownCommand      = statement(4002, 1047, "08S01")
 	UnknownCharset      = statement(4002, 1115, "42000")

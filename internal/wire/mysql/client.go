@@ -1,8 +1,7 @@
 package mysql
 
 import (
-	"crypto/sha1"
-	"crypto/subtle"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"math"
@@ -56,17 +55,26 @@ type Outcome struct {
 
 var errNotThisProtocol = errors.New("the other side does not answer as a " + product.Name + " server's MySQL port does")
 
-// Dial connects to a server and logs in.
-func Dial(address, user, password string) (*Client, error) {
-	conn, err := net.DialTimeout("tcp", address, defaultLoginTimeout)
+// dialTimeout bounds connecting, and then logging in.
+const dialTimeout = 10 * time.Second
+
+// Dial connects to a server and logs in, over TLS unless secure is nil.
+func Dial(address, user, password string, secure *tls.Config) (*Client, error) {
+	conn, err := net.DialTimeout("tcp", address, dialTimeout)
 	if err != nil {
 		return nil, err
 	}
-	return newClient(conn, nil).login(user, password)
+	return newClient(conn, nil).login(user, password, secure)
 }
 
 // Attach connects to an engine in this process, as its administrator.
 func Attach(e *engine.Engine) (*Client, error) {
+	return newClient(Pipe(e)).login(engine.Administrator, "", nil)
+}
+
+// Pipe returns a connection to an engine in this process, which asks for no password.
+// served closes when its session has ended.
+func Pipe(e *engine.Engine) (_ net.Conn, served chan struct{}) {
 	near, far := net.Pipe()
 	c, served := newConn(newServer(e, Options{}), far), make(chan struct{})
 	c.inProcess = true
@@ -74,71 +82,11 @@ func Attach(e *engine.Engine) (*Client, error) {
 		defer close(served)
 		c.serve()
 	}()
-	return newClient(near, served).login(engine.Administrator, "")
+	return near, served
 }
 
 func newClient(conn net.Conn, served chan struct{}) *Client {
 	return &Client{conn: conn, out: packetWriter{to: conn}, in: assembler{limit: math.MaxInt32}, buffer: make([]byte, readBufferSize), served: served}
-}
-
-func (c *Client) login(user, password string) (*Client, error) {
-	err := c.conn.SetDeadline(time.Now().Add(defaultLoginTimeout))
-	if err == nil {
-		err = c.handshake(user, password)
-	}
-	if err == nil {
-		err = c.conn.SetDeadline(time.Time{})
-	}
-	if err != nil {
-		c.Close()
-		return nil, err
-	}
-	return c, nil
-}
-
-func (c *Client) handshake(user, password string) error {
-	const firstPart, betweenParts, reserved = 8, 19, 23
-	greeting, err := c.read()
-	if err != nil {
-		return err
-	}
-	d := decoder{rest: greeting}
-	version := d.fixed(1)
-	d.terminated()
-	c.ID = int(d.fixed(4))
-	challenge := d.take(firstPart)
-	d.take(betweenParts)
-	if challenge = append(challenge, d.take(challengeLength-firstPart)...); d.short || version != protocolVersion {
-		return errNotThisProtocol
-	}
-
-	c.out.sequence = c.in.sequence
-	p := appendFixed(c.out.begin(), uint64(capLongPassword|capFoundRows|capLocalFiles|capProtocol41|capSecureConnection|capMultiStatements|
-		capMultiResults|capPluginAuth|capConnectAttrs|capDeprecateEOF), 4)
-	p = append(append(appendFixed(p, math.MaxInt32, 4), byte(utf8mb4.collation)), make([]byte, reserved)...)
-	p = appendCounted(append(p, user+"\x00"...), string(nativeResponse(challenge, password)))
-	attributes := appendCounted(appendCounted(nil, "program_name"), product.Name)
-	answer, err := c.exchange(appendCounted(append(p, nativePassword+"\x00"...), string(attributes)))
-	if err != nil {
-		return err
-	}
-	if answer[0] != headerOK {
-		return errNotThisProtocol
-	}
-	c.readOK(answer)
-	return nil
-}
-
-// nativeResponse answers a mysql_native_password challenge.
-func nativeResponse(challenge []byte, password string) []byte {
-	if password == "" {
-		return nil
-	}
-	once := sha1.Sum([]byte(password))
-	twice := sha1.Sum(once[:])
-	mask := sha1.Sum(append(challenge[:len(challenge):len(challenge)], twice[:]...))
-	subtle.XORBytes(mask[:], mask[:], once[:])
-	return mask[:]
 }
 
 // Close ends the session, which rolls back any transaction.

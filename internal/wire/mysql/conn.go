@@ -52,10 +52,16 @@ func (c *conn) serve() {
 		if err := c.greet(); err != nil {
 			return err
 		}
-		return c.socket.receive(c.receive)
+		if err := c.socket.receive(c.receive); !errors.Is(err, errWantsTLS) {
+			return err
+		}
+		return c.serveTLS()
 	})
+	c.endAttempt()
 	if refusal, ok := errors.AsType[*sqlerr.Error](err); ok {
-		c.logger().Warn("closing a connection", "reason", refusal)
+		if !errors.Is(refusal, sqlerr.LoginFailed) { // which the engine has logged
+			c.logger().Warn("closing a connection", "reason", refusal)
+		}
 		c.setDeadline(time.Now().Add(time.Second))
 		c.finish(refusal)
 		_ = c.flush() // the client may be gone already
@@ -113,6 +119,9 @@ func (c *conn) receive(data []byte) error {
 			err = c.answer(m)
 		}
 		if err != nil {
+			if errors.Is(err, errWantsTLS) {
+				c.login.early = rest
+			}
 			return err
 		}
 		data = rest

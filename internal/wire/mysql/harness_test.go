@@ -135,8 +135,7 @@ func (s *testServer) connect() *rawClient { return s.connectWith(usualCapabiliti
 
 // reply continues an exchange, and returns the first message of the answer.
 func (c *rawClient) reply(message string) (string, error) {
-	c.out.sequence = c.in.sequence
-	answer, err := c.exchange(append(c.out.begin(), message...))
+	answer, err := c.respond([]byte(message))
 	return string(answer), err
 }
 

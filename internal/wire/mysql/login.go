@@ -13,24 +13,34 @@ import (
 
 const (
 	protocolVersion = 10
-	nativePassword  = "mysql_native_password"
 	challengeLength = 20
 	// maxLoginSize bounds what a stranger can make the server hold. It leaves room for
 	// the 64 KiB of connection attributes that MySQL allows.
 	maxLoginSize = 128 << 10
 )
 
-// login is what a client has said about itself.
+// login is what a client has said about itself, and how far it has come.
 type login struct {
-	user, database, application []byte
+	// name is as it was sent, and user that in UTF-8.
+	name, database, application []byte
+	user                        string
 	collation                   uint16
-	// switched says that the client has been asked to answer with another plugin.
-	switched bool
+	// plugin is the one that the user's account needs.
+	plugin string
+
+	deadline time.Time
+	// next takes the client's next message.
+	next func([]byte) error
+	// early is what arrived after an SSLRequest, and belongs to TLS.
+	early   []byte
+	attempt *engine.LoginAttempt
+	sentKey bool
 }
 
 func (c *conn) beginLogin() {
-	c.login, c.in.limit = &login{}, maxLoginSize
-	c.setDeadline(time.Now().Add(c.server.options.LoginTimeout))
+	c.login = &login{deadline: time.Now().Add(c.server.options.LoginTimeout), next: c.handshakeResponse}
+	c.in.limit = maxLoginSize
+	c.setDeadline(c.login.deadline)
 }
 
 // greet sends the HandshakeV10 packet.
@@ -39,12 +49,16 @@ func (c *conn) greet() error {
 	c.beginLogin()
 	// Clients treat the challenge as a C string, so it must be printable.
 	c.challenge = []byte(rand.Text()[:challengeLength])
+	offered := serverCapabilities
+	if c.server.options.TLS != nil {
+		offered |= capSSL
+	}
 	p := append(append(c.begin(), protocolVersion), product.MySQLVersion+"\x00"...)
 	p = binary.LittleEndian.AppendUint32(p, uint32(c.id))
 	p = append(append(p, c.challenge[:firstPart]...), 0)
-	p = appendFixed(p, uint64(serverCapabilities), 2)
+	p = appendFixed(p, uint64(offered), 2)
 	p = binary.LittleEndian.AppendUint16(append(p, byte(utf8mb4.collation)), statusAutocommit)
-	p = appendFixed(p, uint64(serverCapabilities>>16), 2)
+	p = appendFixed(p, uint64(offered>>16), 2)
 	p = append(append(p, challengeLength+1), make([]byte, reserved)...)
 	p = append(append(p, c.challenge[firstPart:]...), 0)
 	c.end(append(p, nativePassword+"\x00"...))
@@ -57,16 +71,13 @@ func loginTooLarge() error {
 }
 
 func (c *conn) continueLogin(m message) error {
-	switch {
-	case m.oversized:
+	if m.oversized {
 		return loginTooLarge()
-	case c.login.switched:
-		return c.authenticate(m.payload)
 	}
-	return c.handshakeResponse(m.payload)
+	return c.login.next(m.payload)
 }
 
-// handshakeResponse reads a HandshakeResponse41.
+// handshakeResponse reads a HandshakeResponse41, or the SSLRequest that comes before one.
 func (c *conn) handshakeResponse(payload []byte) error {
 	const maxPacketSize, reserved = 4, 23
 	d, l := decoder{rest: payload}, c.login
@@ -76,14 +87,15 @@ func (c *conn) handshakeResponse(payload []byte) error {
 		return cutShort("login")
 	case !offered.has(capProtocol41) || !offered.has(capSecureConnection):
 		return sqlerr.BadHandshake.New("the client's protocol is older than MySQL 4.1, which is not supported")
-	case offered.has(capSSL):
-		return sqlerr.BadHandshake.New("TLS is not supported on the MySQL port; connect without it")
+	}
+	if err := c.checkTransport(offered); err != nil {
+		return err
 	}
 	c.capabilities = offered & serverCapabilities
 	d.take(maxPacketSize)
 	l.collation = uint16(d.fixed(1))
 	d.take(reserved)
-	l.user = append(l.user, d.terminated()...)
+	l.name = append(l.name, d.terminated()...)
 	var response []byte
 	if offered.has(capLongAuthResponse) {
 		response = d.counted()
@@ -103,7 +115,7 @@ func (c *conn) changeUser(body []byte) error {
 	c.closeSession()
 	c.beginLogin()
 	d, l := decoder{rest: body}, c.login
-	l.user = append(l.user, d.terminated()...)
+	l.name = append(l.name, d.terminated()...)
 	response := d.take(d.fixed(1))
 	l.database = append(l.database, d.terminated()...)
 	if l.collation = collation; len(d.rest) > 0 {
@@ -126,33 +138,37 @@ func (c *conn) choosePlugin(d *decoder, response []byte) error {
 			}
 		}
 	}
+	l := c.login
+	set, _ := charsetOf(l.collation)
 	switch {
 	case d.short:
 		return cutShort("login")
-	case plugin == nativePassword:
-		return c.authenticate(response)
+	case set == nil:
+		return sqlerr.UnknownCharset.New("the client's character set (of collation %d) is not supported; use utf8mb4, utf8, latin1 or ascii", l.collation)
 	}
-	c.login.switched = true
-	p := append(append(c.begin(), headerEOF), nativePassword+"\x00"...)
+	if l.user, l.plugin = string(set.decode(l.name)), cachingSHA2; c.server.engine.UsesNativePassword(l.user) {
+		l.plugin = nativePassword
+	}
+	switch {
+	case c.inProcess:
+		return c.openSession()
+	case plugin == l.plugin:
+		return c.checkScramble(response)
+	case !c.capabilities.has(capPluginAuth):
+		return sqlerr.BadHandshake.New("the account needs %s, which the client does not support", l.plugin)
+	}
+	l.next = c.checkScramble
+	p := append(append(c.begin(), headerEOF), l.plugin+"\x00"...)
 	c.end(append(append(p, c.challenge...), 0))
 	return nil
 }
 
-func (c *conn) authenticate(response []byte) error {
+// openSession ends the login of a client that has proved who it is.
+func (c *conn) openSession() error {
 	l, e := c.login, c.server.engine
 	set, exact := charsetOf(l.collation)
-	if set == nil {
-		return sqlerr.UnknownCharset.New("the client's character set (of collation %d) is not supported; use utf8mb4, utf8, latin1 or ascii", l.collation)
-	}
-	user := string(set.decode(l.user))
-	if !c.inProcess && !e.CheckNativeResponse(user, c.challenge, response) {
-		if len(response) == 0 {
-			return sqlerr.LoginFailed.New("access denied for user '%s': no password was given", value.Excerpt(user))
-		}
-		return sqlerr.LoginFailed.New("access denied for user '%s': wrong name or password", value.Excerpt(user))
-	}
 	session, err := e.Connect(c.id, engine.Client{
-		User: user, Address: c.socket.RemoteAddr().String(), Application: value.Excerpt(string(set.decode(l.application))),
+		User: l.user, Address: c.socket.RemoteAddr().String(), Application: value.Excerpt(string(set.decode(l.application))),
 		Dialect: value.MySQL, Disconnect: c.disconnect,
 	})
 	if err != nil {

@@ -339,7 +339,7 @@ func TestPanicEndsOneConnection(t *testing.T) {
 		defer close(served)
 		newConn(newServer(e, Options{}), faultyConn{far}).serve()
 	}()
-	victim, err := newClient(near, served).login("root", password)
+	victim, err := newClient(near, served).login("root", password, nil)
 	check(t, err)
 	check(t, victim.Query("USE d; BEGIN; UPDATE locked SET n = 1", &values{}))
 	if victim.Query("SELECT 'boom'", &values{}) == nil {

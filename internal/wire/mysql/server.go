@@ -16,6 +16,7 @@ package mysql
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"maps"
@@ -29,6 +30,11 @@ import (
 
 // Options adjust a server. The zero Options are the defaults.
 type Options struct {
+	// TLS holds the server's certificate. If it is nil, TLS is not offered.
+	TLS *tls.Config
+	// AllowPlaintext lets clients on other machines do without TLS, as those on
+	// loopback always may.
+	AllowPlaintext bool
 	// LoginTimeout bounds the time from connecting to being logged in. It defaults to
 	// ten seconds.
 	LoginTimeout time.Duration
@@ -46,6 +52,8 @@ type server struct {
 	engine  *engine.Engine
 	options Options
 	started time.Time
+	// serving is done once the server is stopping.
+	serving context.Context
 
 	mu    sync.Mutex
 	conns map[*conn]struct{}
@@ -55,7 +63,7 @@ func newServer(e *engine.Engine, options Options) *server {
 	if options.LoginTimeout <= 0 {
 		options.LoginTimeout = defaultLoginTimeout
 	}
-	return &server{engine: e, options: options, started: time.Now(), conns: map[*conn]struct{}{}}
+	return &server{engine: e, options: options, started: time.Now(), serving: context.Background(), conns: map[*conn]struct{}{}}
 }
 
 // Serve accepts clients until ctx is done. It then closes the listener, cancels the
@@ -63,6 +71,7 @@ func newServer(e *engine.Engine, options Options) *server {
 func Serve(ctx context.Context, listener net.Listener, e *engine.Engine, options Options) error {
 	s := newServer(e, options)
 	ctx, stop := context.WithCancel(ctx)
+	s.serving = ctx
 	var running sync.WaitGroup
 	running.Go(func() {
 		s.watch(ctx)

@@ -2,22 +2,30 @@ package mysql
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-const readBufferSize = 16 << 10
+const (
+	readBufferSize = 16 << 10
+	// awaitPatience is how often await looks whether to give up.
+	awaitPatience = 200 * time.Millisecond
+)
 
 // socket is a client's connection. Where it has a file descriptor it uses that
 // directly, because net.Conn's Read always tries the system call before it waits, and
 // between a response and the next request that call is wasted.
 type socket struct {
 	net.Conn
+	// secure, once set, carries all bytes. Deadlines and the watcher still go to Conn.
+	secure *tls.Conn
 	// raw is nil for a connection without a descriptor.
 	raw syscall.RawConn
 	// fd is the descriptor while receive holds it open, which held says.
@@ -40,14 +48,23 @@ func newSocket(client net.Conn) *socket {
 	return s
 }
 
+func (s *socket) stream() net.Conn {
+	if s.secure != nil {
+		return s.secure
+	}
+	return s.Conn
+}
+
 // receive delivers bytes as they arrive, until the connection or deliver fails.
 func (s *socket) receive(deliver func([]byte) error) error {
 	buffer := make([]byte, readBufferSize)
-	if s.raw == nil {
-		for {
-			n, err := s.Read(buffer)
+	if s.raw == nil || s.secure != nil {
+		for stream := s.stream(); ; {
+			n, err := stream.Read(buffer)
 			if n > 0 {
+				s.turns.Add(1)
 				err = errors.Join(deliver(buffer[:n]), err)
+				s.turns.Add(1)
 			}
 			if err != nil {
 				return err
@@ -92,7 +109,9 @@ func (s *socket) drain(buffer []byte, deliver func([]byte) error) error {
 // await reads more in the middle of a delivery. The poller is taken by receive, so it
 // waits by itself, and gives up if ctx is done while the client is silent.
 func (s *socket) await(ctx context.Context, buffer []byte) (int, error) {
-	const patienceMillis = 200
+	if s.secure != nil {
+		return s.awaitSecure(ctx, buffer)
+	}
 	for s.held {
 		n, err := readNow(s.fd, buffer)
 		switch {
@@ -102,7 +121,7 @@ func (s *socket) await(ctx context.Context, buffer []byte) (int, error) {
 			return n, err
 		}
 		// A failure to poll is met again by the read.
-		if ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, patienceMillis); ready == 0 && ctx.Err() != nil {
+		if ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, int(awaitPatience.Milliseconds())); ready == 0 && ctx.Err() != nil {
 			return 0, ctx.Err()
 		}
 	}
@@ -119,7 +138,7 @@ func (s *socket) Write(data []byte) (sent int, err error) {
 			return sent, nil
 		}
 	}
-	rest, err := s.Conn.Write(data[sent:])
+	rest, err := s.stream().Write(data[sent:])
 	return sent + rest, err
 }
 

@@ -42,14 +42,14 @@ func (s *server) serve(ctx context.Context, socket net.Conn) {
 	defer c.survive()
 	defer c.close()
 
-	err := c.logIn()
+	err := c.logIn(ctx)
 	if err == nil {
 		defer context.AfterFunc(ctx, c.session.Cancel)()
 	}
 	for err == nil {
 		err = c.answer()
 	}
-	if !isHangUp(err) {
+	if !isHangUp(err) && !errors.Is(err, sqlerr.LoginFailed) { // the engine logs wrong passwords
 		s.engine.Logger().Warn("closing a TDS connection", "client", socket.RemoteAddr().String(), "reason", err)
 	}
 	if breach, ok := errors.AsType[violation](err); ok && c.session != nil {

@@ -2,6 +2,7 @@ package tds
 
 import (
 	"cmp"
+	"context"
 	"encoding/binary"
 	"errors"
 	"math/bits"
@@ -117,8 +118,12 @@ func (l *login) parseFeatures(d *decoder) {
 }
 
 // logIn takes a new connection as far as its first request.
-func (c *conn) logIn() error {
-	if err := c.socket.SetDeadline(time.Now().Add(c.server.LoginTimeout)); err != nil {
+func (c *conn) logIn(ctx context.Context) error {
+	deadline := time.Now().Add(c.server.LoginTimeout)
+	// A wait after failed logins ends while there is still time to say so.
+	ctx, cancel := context.WithDeadline(ctx, deadline.Add(-c.server.LoginTimeout/10))
+	defer cancel()
+	if err := c.socket.SetDeadline(deadline); err != nil {
 		return err
 	}
 	message, err := c.negotiate()
@@ -127,7 +132,7 @@ func (c *conn) logIn() error {
 	}
 	l, err := parseLogin(message)
 	if err == nil {
-		err = c.admit(l)
+		err = c.admit(ctx, l)
 	}
 	if refusal, ok := errors.AsType[*sqlerr.Error](err); ok {
 		const loginSeverity = 14
@@ -143,13 +148,13 @@ func (c *conn) logIn() error {
 	return c.socket.SetDeadline(time.Time{})
 }
 
-func (c *conn) admit(l *login) (err error) {
+func (c *conn) admit(ctx context.Context, l *login) (err error) {
 	e := c.server.engine
-	switch {
-	case l.unsupported != "":
+	if l.unsupported != "" {
 		return sqlerr.LoginFailed.New("%s is not supported; log in with a user name and password", l.unsupported)
-	case !e.CheckPassword(l.user, l.password):
-		return sqlerr.LoginFailed.New("login failed for user '%s': the name or the password is wrong", value.Excerpt(l.user))
+	}
+	if err := e.Authenticate(ctx, "tds", l.user, c.socket.RemoteAddr().String(), l.password); err != nil {
+		return err
 	}
 	c.session, err = e.Connect(e.ReserveID(), engine.Client{
 		User: l.user, Address: c.socket.RemoteAddr().String(), Application: l.application, Dialect: value.TSQL,

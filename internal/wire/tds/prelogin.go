@@ -5,9 +5,9 @@ import (
 	"crypto/tls"
 	"encoding/binary"
 	"fmt"
-	"net"
 
 	"github.com/hybridsql/hybridsql/internal/product"
+	"github.com/hybridsql/hybridsql/internal/tlsconfig"
 )
 
 // encryption is what each side says about TLS in PRELOGIN.
@@ -79,13 +79,12 @@ func (c *conn) negotiate() ([]byte, error) {
 }
 
 func (c *conn) chooseEncryption(asked encryption) encryption {
-	peer, isTCP := c.socket.RemoteAddr().(*net.TCPAddr)
 	switch {
 	case c.out.packets.encrypted:
 		return encryptNothing // beyond the TLS that is already there
 	case asked == encryptAll, asked == encryptionRequired:
 		return encryptAll
-	case isTCP && !peer.IP.IsLoopback() && !c.server.AllowPlaintext:
+	case tlsconfig.IsRemote(c.socket.RemoteAddr()) && !c.server.AllowPlaintext:
 		return encryptionRequired
 	}
 	return asked

@@ -1,25 +1,17 @@
 package tds
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"crypto/x509/pkix"
 	"net"
-	"time"
 
-	"github.com/hybridsql/hybridsql/internal/product"
+	"github.com/hybridsql/hybridsql/internal/tlsconfig"
 )
 
-func (s *server) configureTLS() error {
+func (s *server) configureTLS() (err error) {
 	if s.TLS == nil {
-		certificate, err := selfSigned()
-		if err != nil {
+		if s.TLS, err = tlsconfig.Ephemeral(); err != nil {
 			return err
 		}
-		s.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}}
 	}
 	s.outerTLS = s.TLS.Clone()
 	s.outerTLS.DynamicRecordSizingDisabled = true
@@ -28,20 +20,6 @@ func (s *server) configureTLS() error {
 	// In TLS 1.3 the two sides disagree on where the handshake, and so the wrapping, ends.
 	s.wrappedTLS.MaxVersion, s.wrappedTLS.NextProtos = tls.VersionTLS12, nil
 	return nil
-}
-
-func selfSigned() (tls.Certificate, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: product.Name}, DNSNames: []string{"localhost"},
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().AddDate(10, 0, 0),
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
-	}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}, err
 }
 
 // tlsTransport carries TLS records over a connection's plain packet reader and writer:
