@@ -50,5 +50,11 @@ The administrator is root, also called sa. The first start takes its password fr
 	flags.Var((*sizeflag.Bytes)(&config.CheckpointLogSize), "checkpoint-log-size", "how much log brings a checkpoint about (default 64MiB)")
 	flags.StringVar(&config.BackupDir, "backup-dir", "", "`directory` for BACKUP and RESTORE (default backup in the data directory)")
 	flags.StringVar(&config.ImportDir, "import-dir", "", "`directory` that BULK INSERT may read (default none)")
+	limits := &config.Limits
+	flags.IntVar(&limits.MaxConnections, "max-connections", 0, "most connections at once")
+	flags.DurationVar(&limits.LoginTimeout, "login-timeout", 0, "how long a client may take to log in")
+	flags.DurationVar(&limits.StatementTimeout, "statement-timeout", 0, "how long a statement may run")
+	flags.DurationVar(&limits.IdleTransactionTimeout, "idle-transaction-timeout", 0, "how long an open transaction may wait for its client")
+	flags.DurationVar(&limits.SlowStatement, "slow-statement", 0, "log the statements that take this long")
 	return cmd
 }

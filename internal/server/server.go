@@ -29,6 +29,7 @@ type Config struct {
 	// FS defaults to the operating system's.
 	FS vfs.FS
 	engine.Storage
+	Limits engine.Limits
 }
 
 // Server is an open data directory and the listeners for it.
@@ -51,7 +52,7 @@ func Open(config Config) (*Server, error) {
 		s.tds, err = listen("tds", config.TDS)
 	}
 	if err == nil {
-		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, FS: config.FS, Logger: config.Logger, Storage: config.Storage})
+		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, FS: config.FS, Logger: config.Logger, Storage: config.Storage, Limits: config.Limits})
 	}
 	if err != nil {
 		for _, listener := range []net.Listener{s.mysql, s.tds} {
