@@ -21,7 +21,7 @@ func main() {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), sqlCommand(), importCommand(), checkCommand(), demoCommand())
+	root.AddCommand(serveCommand(), sqlCommand(), importCommand(), checkCommand(), demoCommand(), benchCommand())
 	if err := root.Execute(); err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", product.Name, err)
 		os.Exit(1)

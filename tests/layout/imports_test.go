@@ -17,8 +17,8 @@ const (
 // layers lists directories from the top down. A package may import only its own layer
 // and lower ones.
 var layers = [][]string{
-	{"tests", "bench"},
-	{"cmd", "internal/advisorcmd", "internal/demo", "internal/importcmd", "internal/server", "internal/shell"},
+	{"tests"},
+	{"cmd", "internal/advisorcmd", "internal/bench", "internal/demo", "internal/importcmd", "internal/server", "internal/shell"},
 	{"advisor"},
 	{"amr"},
 	{"internal/wire"},
