@@ -233,10 +233,15 @@ type dynamicSource struct {
 	stamp           stamp
 }
 
+type dynamicBatch struct {
+	routine *script.Routine
+	text    *requestText
+}
+
 // dynamicRoutine compiles dynamic SQL as a procedure with no name.
 func (s *Session) dynamicRoutine(sql, parameters string) *script.Routine {
 	key, length := dynamicSource{sql, parameters, s.stamp()}, len(sql)+len(parameters)
-	routine, cached := s.dynamic.get(key, length)
+	compiled, cached := s.dynamic.get(key, length)
 	if !cached {
 		key.sql, key.parameters = strings.Clone(sql), strings.Clone(parameters)
 		body, markers, err := tsql.Parse(key.sql)
@@ -244,10 +249,13 @@ func (s *Session) dynamicRoutine(sql, parameters string) *script.Routine {
 			sqlerr.Syntax.Raise("dynamic SQL names its parameters with @, not ?")
 		}
 		def := &ast.CreateRoutine{Parameters: sqlerr.Must(tsql.ParseParameters(key.parameters)), Body: body}
-		routine = s.names(value.TSQL).compileRoutine(def, nil)
-		s.dynamic.put(key, length, routine)
+		compiled = dynamicBatch{s.names(value.TSQL).compileRoutine(def, nil), newRequestText(source{Dialect: value.TSQL, Text: key.sql}, body)}
+		s.dynamic.put(key, length, compiled)
 	}
-	return routine
+	if shown := s.activity.text.Load(); shown != nil && shown.isCall && s.state.Depth == 0 {
+		s.activity.text.Store(compiled.text)
+	}
+	return compiled.routine
 }
 
 // executeSQL compiles a call of sp_executesql, whose first arguments are the text and

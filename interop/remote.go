@@ -94,7 +94,8 @@ func (s *Session) callBatch(procedure ast.Name, args []Argument) *batch {
 			declared[i].Named = &name
 		}
 	}
-	return &batch{dialect: value.TSQL, statements: []ast.Statement{call}, declare: func(frame *script.Frame) {
+	text := &requestText{source: source{Dialect: value.TSQL, Text: "EXEC " + procedure.String()}, isCall: true}
+	return &batch{dialect: value.TSQL, statements: []ast.Statement{call}, text: text, declare: func(frame *script.Frame) {
 		n := s.names(value.TSQL)
 		for i, d := range declared {
 			if d.Named != nil {
@@ -148,6 +149,7 @@ func (s *Session) BulkLoad(rows *TableArgument, sink result.Sink) error {
 		if s.bulk = nil; announced == nil {
 			sqlerr.Syntax.Raise("bulk rows arrived without an INSERT BULK statement before them")
 		}
+		s.activity.text.Store(&requestText{source: source{Dialect: value.TSQL, Text: "INSERT BULK " + announced.Table.String()}})
 		s.state.Frame = &script.Frame{Line: 1}
 		n := s.names(value.TSQL)
 		ref := &ast.TableRef{Name: announced.Table}

@@ -26,6 +26,8 @@ func parse(sql source) (statements []ast.Statement, markers int, err error) {
 type batch struct {
 	dialect    value.Dialect
 	statements []ast.Statement
+	// text is nil for a statement that a protocol has built.
+	text *requestText
 	// markers hold the values of the ? markers.
 	markers []*plan.Variable
 	// declare, if set, adds variables to a new frame before the text is compiled.
@@ -78,7 +80,7 @@ func (s *Session) Execute(sql string, many bool, sink result.Sink) error {
 func newBatch(sql source) *batch {
 	statements, markers, err := parse(sql)
 	sqlerr.Check(err)
-	b := &batch{dialect: sql.Dialect, statements: statements}
+	b := &batch{dialect: sql.Dialect, statements: statements, text: newRequestText(sql, statements)}
 	for range markers {
 		b.markers = append(b.markers, &plan.Variable{Name: "?"})
 	}
@@ -101,6 +103,7 @@ func (s *Session) Run(stmt ast.Statement, sink result.Sink) error {
 }
 
 func (s *Session) run(b *batch) {
+	s.activity.text.Store(b.text)
 	s.state.Frame = b.frame
 	b.body()
 }
@@ -108,9 +111,10 @@ func (s *Session) run(b *batch) {
 // request runs one client request. It returns the error that ended it, if any.
 func (s *Session) request(sink result.Sink, run func()) error {
 	s.out.client, s.out.broken = sink, nil
+	s.beginRequest()
 	err := catch(run)
 	if err != nil {
-		located := s.state.Locate(err)
+		located := s.state.Locate(s.explainCancellation(err))
 		if err = located; s.settings.dialect == value.MySQL {
 			s.warnings, s.warningCount = append(s.warnings[:0], Warning{located, "Error"}), 1
 		}
@@ -122,7 +126,7 @@ func (s *Session) request(sink result.Sink, run func()) error {
 		frame.Reset()
 	}
 	s.state.Frame, s.unwinding, s.out.shape, s.out.described = nil, nil, nil, false
-	if s.out.broken != nil {
+	if s.endRequest(); s.out.broken != nil {
 		return s.out.broken
 	}
 	return err

@@ -14,6 +14,7 @@ package interop
 import (
 	"context"
 	"io"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,6 +22,7 @@ import (
 	"github.com/hybridsql/hybridsql/crosscontainer"
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/scratch"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
@@ -52,6 +54,8 @@ type Host interface {
 type Counters struct {
 	// Retries counts the statements and calls that were run again after a conflict.
 	Retries atomic.Int64
+	// Slow counts the requests that were logged as slow.
+	Slow atomic.Int64
 	// Routines maps a module's catalog.ID to its *RoutineCounters.
 	Routines sync.Map
 
@@ -76,9 +80,15 @@ type Options struct {
 	// StopOnError is for a protocol that cannot report an error and carry on, and has
 	// no place for the row counts of statements inside procedures.
 	StopOnError bool
+	// The session starts with these timeouts, which are off if zero.
+	StatementTimeout, IdleTransactionTimeout time.Duration
+	// A request that takes SlowStatement, unless that is zero, is reported to Logger.
+	SlowStatement time.Duration
+	Logger        *slog.Logger
 }
 
-// Session is one connection. Only Cancel may be called while another method runs.
+// Session is one connection. Only Cancel, Activity and EnforceTimeouts may be called
+// while another method runs.
 type Session struct {
 	options Options
 	state   script.State
@@ -88,7 +98,8 @@ type Session struct {
 	database string
 	settings settings
 	transaction
-	call callState
+	call     callState
+	activity activity
 
 	// epoch is part of every plan's stamp, and changes with the session's own state
 	// wherever binding depends on that.
@@ -96,7 +107,7 @@ type Session struct {
 	binding  binding // as of this epoch
 	batches  cache[source, *batch]
 	calls    cache[string, *batch]
-	dynamic  cache[dynamicSource, *script.Routine]
+	dynamic  cache[dynamicSource, dynamicBatch]
 	routines routineCache
 
 	userVariables map[string]*plan.Variable
@@ -163,10 +174,11 @@ func (s *Session) Reset() {
 	s.unlockTables()
 	s.journal.UndoTo(0)
 	s.dropTemporaries(0)
-	s.transaction, s.diagnostics, s.settings = transaction{}, diagnostics{}, defaultSettings(s.options.Dialect)
+	s.transaction, s.diagnostics, s.settings = transaction{}, diagnostics{}, s.defaultSettings()
 	s.userVariables, s.identityInsert, s.bulk = nil, nil, nil
 	s.state.RowCount, s.state.Identity = 0, value.Null
 	s.applySettings()
+	s.rest(clock.Uptime())
 }
 
 // Close rolls back any transaction and frees the session's locks. It is safe after
@@ -181,6 +193,10 @@ func (s *Session) Close() {
 func (s *Session) Cancel() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.cancelLocked()
+}
+
+func (s *Session) cancelLocked() {
 	s.state.Interrupted.Store(true)
 	s.cancel()
 }
@@ -233,6 +249,7 @@ func (s *Session) UseDatabase(name string) error {
 		return unknownDatabase(name)
 	}
 	s.database = name
+	publish(&s.activity.database, name)
 	return nil
 }
 

@@ -26,6 +26,7 @@ type settings struct {
 	noCount, abortOnError, formatOnly bool
 	uncheckedKeys                     bool
 	lockTimeout                       time.Duration
+	timeouts                          timeouts
 	conflictRetries                   int
 	memoryLimit                       int64
 
@@ -44,17 +45,18 @@ type settings struct {
 	inert *map[string]string
 }
 
-func defaultSettings(dialect value.Dialect) settings {
+func (s *Session) defaultSettings() settings {
 	const sunday = 7
-	s := settings{
-		dialect: dialect, level: access.ReadCommitted, lockTimeout: -1, conflictRetries: 10, memoryLimit: 1 << 30,
+	initial := settings{
+		timeouts: timeouts{statement: s.options.StatementTimeout, idleTransaction: s.options.IdleTransactionTimeout},
+		dialect:  s.options.Dialect, level: access.ReadCommitted, lockTimeout: -1, conflictRetries: 10, memoryLimit: 1 << 30,
 		storage: ast.DiskStorage, charset: "utf8mb4", collation: value.IgnoreCaseAccent, sqlMode: strictMode,
 		zoneName: "SYSTEM", zone: time.Local, dateFirst: sunday, dateFormat: "mdy", inert: &map[string]string{},
 	}
-	if dialect == value.MySQL {
-		s.lockTimeout = 50 * time.Second
+	if initial.dialect == value.MySQL {
+		initial.lockTimeout = 50 * time.Second
 	}
-	return s
+	return initial
 }
 
 // binding is the settings that plans depend on.
@@ -78,6 +80,7 @@ func (s *Session) applySettings() {
 		t.Level = s.settings.level
 	}
 	t.MemoryLevel, t.MySQL, t.LockTimeout = s.settings.memoryLevel, s.settings.dialect == value.MySQL, s.settings.lockTimeout
+	publish(&s.activity.timeouts, s.settings.timeouts)
 	env.Zone, env.DateFirst, env.DateFormat = s.settings.zone, s.settings.dateFirst, s.settings.dateFormat
 	s.state.MemoryLimit, s.state.KeepZeroIdentity = s.settings.memoryLimit, strings.Contains(s.settings.sqlMode, keepZeroMode)
 	strictMode := strings.Contains(s.settings.sqlMode, "STRICT_") || strings.Contains(s.settings.sqlMode, "TRADITIONAL")
@@ -94,6 +97,8 @@ type setting struct {
 	// that is not text.
 	set     func(s *settings, text string) (wanted string)
 	numeric bool
+	// fractional marks a number that need not be whole.
+	fractional bool
 }
 
 func onOff(text string) (on, ok bool) {
@@ -207,6 +212,22 @@ func timeout(unit time.Duration, least int64) setting {
 		func(s *settings, n int64) { s.lockTimeout = time.Duration(n) * unit })
 }
 
+// seconds is a time limit of up to a year, which 0 turns off.
+func seconds(field func(*settings) *time.Duration) setting {
+	const year = 365 * 24 * 60 * 60
+	return setting{
+		get: func(s *settings) string { return strconv.FormatFloat(field(s).Seconds(), 'f', -1, 64) },
+		set: func(s *settings, text string) string {
+			if n, err := strconv.ParseFloat(text, 64); err == nil && n >= 0 && n <= year {
+				*field(s) = time.Duration(math.Round(n * float64(time.Second)))
+				return ""
+			}
+			return "a number of seconds from 0 to " + strconv.Itoa(year)
+		},
+		fractional: true,
+	}
+}
+
 func (b *backend) set(stmt *ast.Set) func() {
 	s := b.session
 	values := make([]func() (value.Type, value.Value), len(stmt.Settings))
@@ -252,7 +273,7 @@ func (s *Session) change(changed *settings, item ast.Setting, text string, toDef
 	case known.set == nil:
 		sqlerr.ReadOnlyVariable.Raise("%s is read-only", item.Name)
 	case toDefault:
-		initial := defaultSettings(s.options.Dialect)
+		initial := s.defaultSettings()
 		text = known.get(&initial)
 	}
 	if wanted := known.set(changed, text); wanted != "" {
@@ -273,7 +294,7 @@ func lookUpSetting(name string) setting {
 func (s *Session) Variables(global bool) iter.Seq2[string, string] {
 	from := s.settings
 	if global {
-		from = defaultSettings(s.options.Dialect)
+		from = s.defaultSettings()
 	}
 	return func(yield func(name, value string) bool) {
 		for _, name := range slices.Sorted(maps.Keys(allSettings)) {
@@ -303,8 +324,11 @@ func (n *names) SystemVariable(v *ast.SystemVariable) (operator *builtin.Operato
 	}
 	known, from := lookUpSetting(v.Name), &n.session.settings
 	if v.Global {
-		initial := defaultSettings(n.session.options.Dialect)
+		initial := n.session.defaultSettings()
 		from = &initial
+	}
+	if known.fractional {
+		return reading("@@"+v.Name, value.DoubleType, func() value.Value { return value.Float(sqlerr.Must(strconv.ParseFloat(known.get(from), 64))) }), nil
 	}
 	if !known.numeric {
 		return reading("@@"+v.Name, n.textType(), func() value.Value { return value.Text(known.get(from)) }), nil

@@ -28,6 +28,8 @@ var allSettings = func() map[string]setting {
 				return ""
 			},
 		},
+		"max_statement_time":       seconds(func(s *settings) *time.Duration { return &s.timeouts.statement }),
+		"idle_transaction_timeout": seconds(func(s *settings) *time.Duration { return &s.timeouts.idleTransaction }),
 		"query_memory_limit": number(1<<10, math.MaxInt64,
 			func(s *settings) int64 { return s.memoryLimit }, func(s *settings, n int64) { s.memoryLimit = n }),
 	}
@@ -78,8 +80,9 @@ var mysqlSettings = map[string]setting{
 
 	"auto_increment_increment": fixed("1"), "auto_increment_offset": fixed("1"),
 	"sql_auto_is_null": fixed("0"), "sql_safe_updates": fixed("0"),
-	"sql_select_limit":   fixed(strconv.Itoa(math.MaxInt64), strconv.FormatUint(math.MaxUint64, 10)),
-	"max_statement_time": fixed("0"), "max_execution_time": fixed("0"),
+	"sql_select_limit": fixed(strconv.Itoa(math.MaxInt64), strconv.FormatUint(math.MaxUint64, 10)),
+	"max_execution_time": number(0, math.MaxInt32, func(s *settings) int64 { return s.timeouts.query.Milliseconds() },
+		func(s *settings, n int64) { s.timeouts.query = time.Duration(n) * time.Millisecond }),
 
 	"version": readOnly(product.MySQLVersion), "version_comment": readOnly(product.Name), "license": readOnly("Apache-2.0"),
 	"protocol_version":   readOnly("10"),

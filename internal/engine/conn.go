@@ -35,6 +35,8 @@ type Conn struct {
 	engine    *Engine
 	client    Client
 	connected time.Time
+	// timedOut belongs to the watcher.
+	timedOut bool
 }
 
 // ReserveID returns an ID for a connection to come, for a protocol that must announce
@@ -64,10 +66,15 @@ func (e *Engine) Connect(id int, client Client) (*Conn, error) {
 	case e.conns[id] != nil:
 		return nil, sqlerr.TooManyConnections.New("the server has too many connections")
 	}
+	if err := e.checkRoomLocked(client.User); err != nil {
+		return nil, err
+	}
+	limits := e.config.Limits
 	c := &Conn{ID: id, engine: e, client: client, connected: time.Now()}
 	c.Session = interop.NewSession(interop.Options{
 		ID: id, User: client.User, Dialect: client.Dialect, StopOnError: client.Dialect == value.MySQL,
-		Coordinator: e.coordinator, Host: host{c}, Counters: &e.counters,
+		Coordinator: e.coordinator, Host: host{c}, Counters: &e.counters, Logger: e.Logger(),
+		StatementTimeout: limits.StatementTimeout, IdleTransactionTimeout: limits.IdleTransactionTimeout, SlowStatement: limits.SlowStatement,
 	})
 	if client.Dialect == value.TSQL {
 		if err := c.UseDatabase(MasterDatabase); err != nil {

@@ -60,12 +60,14 @@ type Engine struct {
 	// moves maps a table's ID to its *move.
 	moves sync.Map
 
-	mu     sync.Mutex
-	conns  map[int]*Conn
-	lastID int
-	closed bool
-	// open counts the connections, which must all end before the storage closes.
-	open sync.WaitGroup
+	mu       sync.Mutex
+	conns    map[int]*Conn
+	lastID   int
+	closed   bool
+	arrivals arrivals
+	// open counts the connections and their watcher, which must all end before the storage closes.
+	open         sync.WaitGroup
+	stopWatching context.CancelFunc
 }
 
 // Open opens a data directory, creating or recovering it as needed.
@@ -76,7 +78,9 @@ func Open(config Config) (*Engine, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	config.Limits = config.Limits.withDefaults()
+	if err := config.settleLimits(); err != nil {
+		return nil, err
+	}
 	coordinator, err := crosscontainer.Open(crosscontainer.Options{
 		Dir: config.Dir, FS: config.FS, Logger: config.Logger,
 		MemoryLimit: config.MemoryLimit, CheckpointLogSize: config.CheckpointLogSize, DataFileSize: config.DataFileSize,
@@ -98,6 +102,10 @@ func Open(config Config) (*Engine, error) {
 		return nil, errors.Join(err, coordinator.Close())
 	}
 	e.tidyRestores()
+	e.arrivals.limit = arrivalLimit(config.Limits.MaxConnections)
+	watching, stop := context.WithCancel(context.Background())
+	e.stopWatching = stop
+	e.open.Go(func() { e.watch(watching) })
 	return e, nil
 }
 
@@ -131,6 +139,7 @@ func (e *Engine) Close() error {
 	for _, c := range e.connections() {
 		c.kill()
 	}
+	e.stopWatching()
 	e.open.Wait()
 	return e.coordinator.Close()
 }

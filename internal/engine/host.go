@@ -57,6 +57,7 @@ func (h host) viewer() *sysview.Viewer {
 			for _, c := range e.connections() {
 				list = append(list, sysview.Connection{
 					ID: c.ID, User: c.client.User, Address: c.client.Address, Application: c.client.Application, Since: c.connected,
+					Dialect: c.client.Dialect, Activity: c.Activity(),
 				})
 			}
 			return list

@@ -89,6 +89,7 @@ var (
 	ReadOnlyWrite      = statement(3906, 1792, "25006")
 	LevelInTransaction = statement(3951, 1568, "25001")
 	ShuttingDown       = statement(6005, 1053, "08S01")
+	StatementTimeout   = statement(3617, 3024, "HY000")
 	TooManyConnections = statement(17809, 1040, "08004")
 	LoginFailed        = statement(18456, 1045, "28000")
 )

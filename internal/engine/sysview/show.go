@@ -83,7 +83,8 @@ func (s *scope) showServer(stmt *ast.Show) view {
 		return pairs("Variable_name", "Value",
 			pair{"Conflict_retries", strconv.FormatInt(s.Counters.Retries.Load(), 10)},
 			pair{"Open_tables", strconv.Itoa(len(s.catalog.Tables()))},
-			pair{"Opened_tables", ""}, pair{"Slow_queries", ""}, // not counted, but mycli needs the names
+			pair{"Opened_tables", ""}, // not counted, but mycli needs the name
+			pair{"Slow_queries", strconv.FormatInt(s.Counters.Slow.Load(), 10)},
 			pair{"Threads_connected", strconv.Itoa(len(s.Connections()))},
 			pair{"Uptime", strconv.Itoa(int(time.Since(s.Started).Seconds()))})
 	case ast.ShowWarnings, ast.ShowErrors:
@@ -111,7 +112,7 @@ func (s *scope) showServer(stmt *ast.Show) view {
 			r.name("Charset", name).text("Description", "UTF-8").name("Default collation", value.IgnoreCaseAccent.MySQLName()).int("Maxlen", 4)
 		})
 	}
-	return viewOf(connections, func(r *row, c Connection) { r.int("Id", c.ID).name("User", c.User).name("Host", c.Address) })
+	return viewOf(tasks, showProcess)
 }
 
 func (s *scope) mustDatabase() *catalog.Database {

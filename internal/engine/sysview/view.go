@@ -48,6 +48,9 @@ type Connection struct {
 	ID                         int
 	User, Address, Application string
 	Since                      time.Time
+	// Dialect is that of its protocol.
+	Dialect value.Dialect
+	interop.Activity
 }
 
 // scope is what one reading of a view covers.

@@ -25,7 +25,7 @@ func Of(text string, dialect value.Dialect) string {
 				out = append(out, ' ')
 			}
 		default:
-			if out = append(out, text[:n]...); text[0] == ')' {
+			if out = append(out, text[:min(n, maxLength)]...); text[0] == ')' {
 				out = withoutRepeat(out, "(?)")
 			}
 		}
@@ -60,6 +60,8 @@ func next(s string, mysql bool) (kind, int) {
 	case c == '#' && mysql, strings.HasPrefix(s, "--") && (!mysql || len(s) == 2 || s[2] <= ' '):
 		line, _, _ := strings.Cut(s, "\n")
 		return space, len(line)
+	case mysql && strings.HasPrefix(s, "/*!"): // what follows is SQL, whose strings may hold */
+		return kept, len(s) - len(strings.TrimLeft(s[len("/*!"):], "0123456789"))
 	case strings.HasPrefix(s, "/*"):
 		return space, comment(s, !mysql)
 	case c == '\'', c == '"' && mysql:

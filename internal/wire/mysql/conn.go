@@ -26,6 +26,8 @@ type conn struct {
 	// login is the one in progress, during which messages are not commands.
 	login     *login
 	challenge []byte
+	// arrived is set while the engine counts the connection as logging in, and ends that.
+	arrived func()
 	// inProcess marks a client that opened the data directory itself, and so needs no password.
 	inProcess  bool
 	statements statements
@@ -48,6 +50,8 @@ func (c *conn) logger() *slog.Logger {
 // serve runs the connection to its end.
 func (c *conn) serve() {
 	defer c.socket.Close()
+	c.countArrival(true)
+	defer c.countArrival(false)
 	err := c.contain(func() error {
 		if err := c.greet(); err != nil {
 			return err
@@ -70,6 +74,16 @@ func (c *conn) serve() {
 		c.closeSession()
 		return nil
 	})
+}
+
+func (c *conn) countArrival(loggingIn bool) {
+	switch {
+	case loggingIn && c.arrived == nil:
+		c.arrived = c.server.engine.Arrive(c.disconnect)
+	case !loggingIn && c.arrived != nil:
+		c.arrived()
+		c.arrived = nil
+	}
 }
 
 // contain keeps a panic from ending more than this connection.
@@ -146,6 +160,7 @@ func (c *conn) answer(m message) (err error) {
 	if err != nil {
 		return err
 	}
+	c.countArrival(c.login != nil)
 	// A login is one exchange, however many messages it takes.
 	if c.in.sequence = 0; c.login != nil {
 		c.in.sequence = c.sequence

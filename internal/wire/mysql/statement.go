@@ -11,8 +11,12 @@ import (
 	"github.com/hybridsql/hybridsql/interop"
 )
 
-// maxStatements bounds the prepared statements that one connection has open.
-const maxStatements = 16382
+// The bounds on the prepared statements that one connection has open. Each is kept
+// parsed, which takes many times the size of its text.
+const (
+	maxStatements    = 16382
+	maxStatementText = 16 << 20
+)
 
 // markerColumn describes every parameter, as its type is the client's to choose.
 var markerColumn = result.Column{Name: "?", Type: value.VarBinaryType(0), Nullable: true}
@@ -20,6 +24,7 @@ var markerColumn = result.Column{Name: "?", Type: value.VarBinaryType(0), Nullab
 // statement is a prepared statement, with what the client has bound to it.
 type statement struct {
 	*interop.Prepared
+	textSize int
 	// types is two bytes for each parameter, kept because a client need send them only
 	// when they change.
 	types []byte
@@ -34,18 +39,19 @@ type statement struct {
 type statements struct {
 	byID   map[uint32]*statement
 	lastID uint32
-	// longDataSize is the total of all their long data.
-	longDataSize int
+	// These are totals over all the statements.
+	textSize, longDataSize int
 }
 
-func (s *statements) add(p *interop.Prepared) (id uint32) {
+func (s *statements) add(p *interop.Prepared, textSize int) (id uint32) {
 	if s.byID == nil {
 		s.byID = map[uint32]*statement{}
 	}
 	for s.lastID++; s.lastID == 0 || s.byID[s.lastID] != nil; {
 		s.lastID++
 	}
-	s.byID[s.lastID] = &statement{Prepared: p, args: make([]interop.Argument, p.Markers)}
+	s.byID[s.lastID] = &statement{Prepared: p, textSize: textSize, args: make([]interop.Argument, p.Markers)}
+	s.textSize += textSize
 	return s.lastID
 }
 
@@ -66,6 +72,7 @@ func (s *statements) find(d *decoder) (uint32, *statement, error) {
 func (s *statements) close(body []byte) {
 	if id, stmt, err := s.find(&decoder{rest: body}); err == nil {
 		s.unbind(stmt)
+		s.textSize -= stmt.textSize
 		delete(s.byID, id)
 	}
 }
@@ -117,6 +124,9 @@ func (c *conn) prepare(sql string) error {
 	if len(c.statements.byID) >= maxStatements {
 		return sqlerr.TooManyStatementIDs.New("this connection has %d prepared statements, which is the limit; close some", maxStatements)
 	}
+	if c.statements.textSize+len(sql) > maxStatementText {
+		return sqlerr.TooManyStatementIDs.New("a connection's prepared statements can have %d MiB of text in all; close some, or send values as parameters", maxStatementText>>20)
+	}
 	prepared, err := c.session.Prepare(sql)
 	if err != nil {
 		return err
@@ -129,7 +139,7 @@ func (c *conn) prepare(sql string) error {
 		return sqlerr.TooManyMarkers.New("a prepared statement can have %d markers and as many columns; this has %d and %d",
 			math.MaxUint16, prepared.Markers, len(columns))
 	}
-	p := binary.LittleEndian.AppendUint32(append(c.begin(), headerOK), c.statements.add(prepared))
+	p := binary.LittleEndian.AppendUint32(append(c.begin(), headerOK), c.statements.add(prepared, len(sql)))
 	p = binary.LittleEndian.AppendUint16(p, uint16(len(columns)))
 	p = binary.LittleEndian.AppendUint16(p, uint16(prepared.Markers))
 	c.end(appendWarnings(append(p, 0), 0))

@@ -42,8 +42,10 @@ func (s *server) serve(ctx context.Context, socket net.Conn) {
 	defer c.survive()
 	defer c.close()
 
+	arrived := s.engine.Arrive(func() { socket.Close() })
+	defer arrived()
 	err := c.logIn(ctx)
-	if err == nil {
+	if arrived(); err == nil {
 		defer context.AfterFunc(ctx, c.session.Cancel)()
 	}
 	for err == nil {
@@ -134,6 +136,9 @@ func (c *conn) dispatch(status byte) (err error) {
 		return violationf("a message of type %#x is not a request", c.in.kind)
 	}
 	if c.request, err = c.in.appendRest(c.request[:0], product.MaxRequestSize); err != nil {
+		if errors.Is(err, errTooLong(product.MaxRequestSize)) {
+			c.in.skipRest() // a client listens only once it has sent everything
+		}
 		return err
 	}
 	d := &c.decoder

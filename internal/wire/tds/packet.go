@@ -112,10 +112,22 @@ func (r *packetReader) appendPacket(to []byte) ([]byte, error) {
 func (r *packetReader) appendRest(to []byte, limit int) (_ []byte, err error) {
 	for !r.ended && err == nil {
 		if to, err = r.appendPacket(to); len(to) > limit {
-			return nil, violationf("the request is longer than the limit of %d bytes", limit)
+			return nil, errTooLong(limit)
 		}
 	}
 	return to, err
+}
+
+func errTooLong(limit int) error {
+	return violationf("the request is longer than the limit of %d bytes", limit)
+}
+
+// skipRest discards what remains of the current message, or as much as can be read.
+func (r *packetReader) skipRest() {
+	var packet []byte
+	for err := error(nil); !r.ended && err == nil; {
+		packet, err = r.appendPacket(packet[:0])
+	}
 }
 
 // packetWriter cuts messages into packets.

@@ -52,7 +52,8 @@ func (c *conn) remoteCalls(d *decoder) error {
 			return nil
 		case err == nil:
 			out.done(doneCallToken, doneInBatch, executeCommand, 0)
-		case more && isRefusal && refusal.Code != sqlerr.Cancelled && inTransaction == c.session.Status().InTransaction:
+		case more && isRefusal && refusal.Code != sqlerr.Cancelled && refusal.Code != sqlerr.StatementTimeout &&
+			inTransaction == c.session.Status().InTransaction:
 			out.message(refusal)
 			out.done(doneCallToken, doneInBatch|doneError, executeCommand, 0)
 		default:
