@@ -222,6 +222,7 @@ func (k *checkpointer) catchUp() error {
 
 // complete takes steps 1 to 4.
 func (k *checkpointer) complete() error {
+	began, from := time.Now(), k.builder.Last().Position
 	k.report(func(s *CheckpointStats) { s.InProgress = true })
 	if err := k.catchUp(); err != nil {
 		return err
@@ -234,6 +235,7 @@ func (k *checkpointer) complete() error {
 		return err
 	}
 	k.report(func(s *CheckpointStats) { s.Closed, s.ClosedAt, s.Failure = s.Closed+1, time.Now(), nil })
+	k.logger.Info("checkpoint", "log_bytes", int64(k.builder.Last().Position-from), "took", time.Since(began).Round(time.Millisecond))
 	return k.tidy()
 }
 
@@ -271,6 +273,7 @@ func (k *checkpointer) completeAndMerge(ctx context.Context) error {
 
 func (k *checkpointer) merged() error {
 	k.report(func(s *CheckpointStats) { s.Merges++ })
+	k.logger.Info("merge", "pairs_left", len(k.builder.Last().Pairs))
 	return k.tidy()
 }
 

@@ -45,8 +45,12 @@ func (t *Txn) commit(durable bool) error {
 	case t.hasSnapshot:
 		err = t.commitReads()
 	}
-	t.Rollback()
-	return err
+	if err != nil {
+		t.Rollback()
+		return err
+	}
+	t.end(&t.endings.commits)
+	return nil
 }
 
 func (t *Txn) commitReads() error {

@@ -72,6 +72,11 @@ type Coordinator struct {
 
 	txnsMu sync.Mutex
 	txns   map[*Txn]struct{}
+	// closedTxns has the endings of those no longer in txns.
+	closedTxns Totals
+
+	logger     *slog.Logger
+	contention contention
 
 	closing sync.Mutex
 	closers []func() error // called last to first
@@ -94,7 +99,7 @@ func Open(options Options) (*Coordinator, error) {
 		options.DataFileSize = cmp.Or(options.DataFileSize, 128<<20)
 	}
 	options.DataFileSize = cmp.Or(options.DataFileSize, 16<<20)
-	c := &Coordinator{altering: make(chan struct{}, 1), txns: map[*Txn]struct{}{}}
+	c := &Coordinator{logger: options.Logger, altering: make(chan struct{}, 1), txns: map[*Txn]struct{}{}}
 	c.schema.Store(&schema{catalog: catalog.New(), storages: map[catalog.ID]*storage{}})
 	if err := c.open(options); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening data directory %s: %w", options.Dir, err), c.Close())
@@ -121,6 +126,7 @@ func (c *Coordinator) open(options Options) error {
 	c.memoryLimit = options.MemoryLimit
 	c.applyLimits()
 	c.inBackground(func(ctx context.Context) { c.watchCollector(ctx, options.Logger) })
+	c.inBackground(c.watchMemory)
 	if !isNew {
 		return nil
 	}

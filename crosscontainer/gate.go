@@ -20,6 +20,8 @@ import (
 // and then looks at every user. One of them must see the other, and transactions
 // write no memory that they share.
 type user struct {
+	coordinator *Coordinator
+
 	id      catalog.ID
 	table   *table
 	session int
@@ -62,7 +64,7 @@ func (t *Txn) userOf(id catalog.ID) *user {
 		t.sweptAt = current.changedAt
 		maps.DeleteFunc(t.users, func(id catalog.ID, _ *user) bool { return current.tables[id] == nil })
 	}
-	u := &user{id: id, table: tab, session: t.session, tallies: map[tallyKey]*atomic.Int64{}}
+	u := &user{coordinator: t.coordinator, id: id, table: tab, session: t.session, tallies: map[tallyKey]*atomic.Int64{}}
 	t.users[id] = u
 	tab.mu.Lock()
 	defer tab.mu.Unlock()

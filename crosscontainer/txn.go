@@ -63,6 +63,7 @@ type Txn struct {
 	committing atomic.Uint64 // odd from before a commit's timestamp until it is published
 	snapshotAt atomic.Int64  // a nanotime
 
+	endings   endings
 	timing    timing
 	statement statement
 	handles   handles
@@ -97,6 +98,7 @@ func (t *Txn) Close() {
 	}
 	t.users = nil
 	t.coordinator.txnsMu.Lock()
+	t.endings.addTo(&t.coordinator.closedTxns)
 	delete(t.coordinator.txns, t)
 	t.coordinator.txnsMu.Unlock()
 	t.memory.Close()
@@ -153,7 +155,12 @@ func (t *Txn) RollbackTo(sp Savepoint) {
 }
 
 // Rollback ends the transaction, if there is one, and undoes its writes.
-func (t *Txn) Rollback() {
+func (t *Txn) Rollback() { t.end(&t.endings.rollbacks) }
+
+func (t *Txn) end(count *atomic.Int64) {
+	if len(t.entered) > 0 && t.session != NoSession {
+		count.Add(1)
+	}
 	t.release()
 	t.active, t.doom = false, nil
 }

@@ -53,6 +53,9 @@ func (u *user) report(usage Usage) {
 	if u.session == NoSession {
 		return
 	}
+	if u.counts.Conflicts+u.counts.LockWaits > 0 {
+		u.coordinator.noteContention(u)
+	}
 	usage.Counts, u.counts = u.counts, access.Counts{Detail: u.counts.Detail}
 	for i, field := range usage.fields() {
 		if *field != 0 {

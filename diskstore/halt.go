@@ -11,5 +11,8 @@ func (s *Store) Halt() {
 	s.options.Logger.Error("no table can be used until the server restarts", "error", errHalted)
 }
 
+// Failure returns the reason why the store takes no more writes, if it does not.
+func (s *Store) Failure() error { return s.err() }
+
 // Halted reports whether [Store.Halt] has been called.
 func (s *Store) Halted() bool { return s.failure.Load() == &errHalted }

@@ -42,7 +42,9 @@ func canMoveOnline(old *catalog.Table, a *define.Alteration) bool {
 // open while it is copied.
 func (h host) alterInUse(stmt *ast.AlterTable, dialect value.Dialect) {
 	e := h.engine
+	began := time.Now()
 	var m *move
+	var old *catalog.Table
 	var alteration *define.Alteration
 	defer func() {
 		if m != nil {
@@ -53,7 +55,7 @@ func (h host) alterInUse(stmt *ast.AlterTable, dialect value.Dialect) {
 		}
 	}()
 	h.alter(dialect, func(d *ddl) {
-		old := d.mustTable(stmt.Table)
+		old = d.mustTable(stmt.Table)
 		alteration = sqlerr.Must(define.Alter(old, stmt.Actions, d.contextIn(old.Database)))
 		rows, _ := e.coordinator.Size(old)
 		if rows < onlineFrom || !canMoveOnline(old, alteration) {
@@ -72,9 +74,15 @@ func (h host) alterInUse(stmt *ast.AlterTable, dialect value.Dialect) {
 		m = &move{conn: h.Conn, source: old, shadow: shadow.Seal(), watch: watch, rows: rows}
 		d.apply(catalog.Change{PutTable: shadow})
 	})
-	if m == nil {
-		return
+	if m != nil {
+		m.replaceSource(dialect, alteration)
 	}
+	if to := alteration.Table.Container; m != nil || to != old.Container {
+		e.Logger().Info("moved a table", "table", old.Name, "to", to.String(), "online", m != nil, "took", time.Since(began).Round(time.Millisecond))
+	}
+}
+
+func (m *move) replaceSource(dialect value.Dialect, alteration *define.Alteration) {
 	m.run(dialect, func(d *ddl) {
 		sqlerr.Check(d.conn.CheckUnlocked(m.source))
 		switched := *alteration

@@ -46,11 +46,13 @@ func (g *gatherer) flushBegins() (released int) {
 	return released
 }
 
-func (g *gatherer) flushEnded(released int, began time.Time) {
+func (g *gatherer) flushEnded(released int, began time.Time) (took time.Duration) {
 	now := time.Now()
-	g.flushTime += (now.Sub(began) - g.flushTime) / 8
+	took = now.Sub(began)
+	g.flushTime += (took - g.flushTime) / 8
 	g.expected, g.deadline = released+g.waiting, now.Add(min(2*g.flushTime, maxGather))
 	if g.left > 0 {
 		g.left, g.expected = g.left-1, 0
 	}
+	return took
 }

@@ -69,6 +69,7 @@ type Log struct {
 	openAt               Position // where it will go
 	idle                 []byte   // the other buffer, unless it is being flushed
 	flushing             bool
+	flushTimes           FlushTimes
 	longRecords          uint64
 	gatherer             gatherer
 	endGather, flushSoon alarm
@@ -217,7 +218,7 @@ func (l *Log) flushLocked() {
 	}
 	l.durable.Store(uint64(l.openAt))
 	l.flushingGroup.Broadcast()
-	l.gatherer.flushEnded(released, began)
+	l.flushTimes.add(l.gatherer.flushEnded(released, began))
 	if (l.gatherer.urgent || l.gatherer.waiting > 0) && l.readyLocked() {
 		l.openGroup.Signal() // last, because the scheduler runs the goroutine woken last first
 	}

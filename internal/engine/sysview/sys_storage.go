@@ -19,9 +19,9 @@ var storageViews = map[string]view{
 	"fn_dblog_xtp":               logFunction(memoryLogParts, describeMemoryLogPart),
 
 	"resource_governor_resource_pools": viewOf(pools, describePool),
-	"dm_resource_governor_resource_pools": viewOf(pools, func(r *row, p pool) {
+	"dm_resource_governor_resource_pools": viewOf(pools, func(r *row, p Pool) {
 		describePool(r, p)
-		r.count("max_memory_kb", p.limit>>10).count("target_memory_kb", p.limit>>10).count("used_memory_kb", kilobytes(p.used))
+		r.count("max_memory_kb", p.Limit>>10).count("target_memory_kb", p.Limit>>10).count("used_memory_kb", kilobytes(p.Used))
 	}),
 }
 
@@ -95,27 +95,31 @@ var checkpointStats = viewOf(one(func(s *scope) crosscontainer.CheckpointStats {
 		r.text("last_error", failure).onlyIf(c.Failure != nil)
 	})
 
-type pool struct {
+// Pool is a resource pool with its memory, in bytes.
+type Pool struct {
 	catalog.Pool
-	limit, used int64
+	Limit, Used int64
 }
 
-func pools(s *scope) (list []pool) {
+func pools(s *scope) []Pool { return Pools(s.Coordinator, s.catalog) }
+
+// Pools lists the default pool and then the others.
+func Pools(c *crosscontainer.Coordinator, defs *catalog.Catalog) (list []Pool) {
 	const defaultPoolID = 2
-	list = append(list, pool{Pool: catalog.Pool{ID: defaultPoolID, Name: "default", MaxMemoryPercent: 100}, limit: s.Coordinator.MemoryLimit()})
-	for _, def := range s.catalog.Pools() {
-		list = append(list, pool{Pool: *def, limit: s.Coordinator.PoolLimit(def)})
+	list = append(list, Pool{Pool: catalog.Pool{ID: defaultPoolID, Name: "default", MaxMemoryPercent: 100}, Limit: c.MemoryLimit()})
+	for _, def := range defs.Pools() {
+		list = append(list, Pool{Pool: *def, Limit: c.PoolLimit(def)})
 	}
-	for _, db := range s.catalog.Databases() {
+	for _, db := range defs.Databases() {
 		for i := range list {
 			if db.Pool == list[i].ID || db.Pool == 0 && i == 0 {
-				list[i].used += s.Coordinator.MemoryStore().Used(db.ID)
+				list[i].Used += c.MemoryStore().Used(db.ID)
 			}
 		}
 	}
 	return list
 }
 
-func describePool(r *row, p pool) {
+func describePool(r *row, p Pool) {
 	r.id("pool_id", p.ID).name("name", p.Name).absent("min_memory_percent").int("max_memory_percent", p.MaxMemoryPercent)
 }

@@ -80,7 +80,7 @@ func serverUsageOf(s *scope) serverUsage {
 	available := s.Coordinator.MemoryLimit() - s.Coordinator.MemoryStore().Stats().UsedBytes
 	for _, p := range pools(s) {
 		if db := s.catalog.DatabaseNamed(s.database); db != nil && db.Pool == p.ID {
-			available = min(available, p.limit-p.used)
+			available = min(available, p.Limit-p.Used)
 		}
 	}
 	return serverUsage{s.Started, time.Since(s.Started), len(s.Connections()), s.Counters.Retries.Load(), max(available, 0)}
