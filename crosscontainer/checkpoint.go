@@ -58,6 +58,9 @@ type CheckpointStats struct {
 	Failure error
 }
 
+// Lag returns the bytes of log that a restart would replay.
+func (s CheckpointStats) Lag() int64 { return int64(s.LogEnd) - int64(s.Last.Position) }
+
 // checkpointer runs the steps, for its own goroutine and for callers.
 type checkpointer struct {
 	coordinator *Coordinator

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hybridsql/hybridsql/internal/advisorcmd"
+	"github.com/hybridsql/hybridsql/internal/cli"
 	"github.com/hybridsql/hybridsql/internal/product"
 	"github.com/hybridsql/hybridsql/internal/sizeflag"
 )
@@ -27,21 +28,20 @@ func main() {
 }
 
 func rootCommand() *cobra.Command {
-	shared := &advisorcmd.Command{Password: os.Getenv(product.PasswordVariable), In: os.Stdin, Out: os.Stdout, Err: os.Stderr}
+	shared := &advisorcmd.Command{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}
 	root := &cobra.Command{
-		Use: "advisor", Version: product.Version, SilenceErrors: true, SilenceUsage: true,
+		Use:               "advisor",
+		Example:           "  advisor analyze --database shop --format json --out advice.json\n  advisor migrate --plan advice.json\n  source <(advisor completion bash)",
 		Short:             "Find the tables that belong in memory, and move them",
 		Long:              "Find the tables that belong in memory, and move them.\nThe password comes from " + product.PasswordVariable + ".",
 		PersistentPreRunE: func(*cobra.Command, []string) error { return shared.CheckOutput() },
 	}
-	root.PersistentFlags().StringVar(&shared.Format, "format", "table", "the report's form: table, json or html")
+	cli.Choice(root, root.PersistentFlags(), &shared.Format, "format", "table", "the report's form", "table", "json", "html")
 	root.PersistentFlags().StringVar(&shared.File, "out", "", "write the report to this file")
 	root.PersistentFlags().StringVar(&shared.Encoding, "encoding", "utf-8", "the encoding of files that have no byte-order mark")
 	for _, command := range []*cobra.Command{analyzeCommand(shared), migrateCommand(shared)} {
-		flags := command.Flags()
-		flags.StringVar(&shared.Server, "server", "127.0.0.1:3306", "the server's MySQL address")
-		flags.StringVar(&shared.User, "user", "root", "the account to log in as")
-		flags.StringVar(&shared.Database, "database", "", "the database")
+		cli.Target(command, &shared.Target, "127.0.0.1:3306")
+		command.Flags().StringVar(&shared.Database, "database", "", "the database")
 		root.AddCommand(command)
 	}
 	root.AddCommand(checkCommand(shared), &cobra.Command{
@@ -49,6 +49,7 @@ func rootCommand() *cobra.Command {
 		Example: "  advisor report advice.json --format html --out advice.html",
 		RunE:    func(_ *cobra.Command, args []string) error { return shared.Report(args[0]) },
 	})
+	cli.Prepare(root)
 	return root
 }
 
@@ -79,8 +80,8 @@ func migrateCommand(shared *advisorcmd.Command) *cobra.Command {
 		},
 	}
 	flags := command.Flags()
-	flags.StringVar(&m.To, "to", "memory", "memory or disk")
-	flags.StringVar(&m.Durability, "durability", "durable", "durable, or schema-only for a table that restarts empty")
+	cli.Choice(command, flags, &m.To, "to", "memory", "the container", "memory", "disk")
+	cli.Choice(command, flags, &m.Durability, "durability", "durable", "whether rows outlive a restart", "durable", "schema-only")
 	flags.StringArrayVar(&m.Hash, "hash", nil, "make this a hash index: INDEX or INDEX=BUCKETS")
 	flags.StringArrayVar(&m.Range, "range", nil, "make this a range index")
 	flags.StringArrayVar(&m.Procedures, "procedure", nil, "compile this procedure natively")
@@ -97,10 +98,11 @@ func checkCommand(shared *advisorcmd.Command) *cobra.Command {
 	var dialect string
 	command := &cobra.Command{
 		Use: "check FILE...", Short: "Check schema scripts, with no server", Args: cobra.MinimumNArgs(1),
+		Example: "  advisor check --dialect mysql schema.sql",
 		RunE: func(c *cobra.Command, paths []string) error {
 			return shared.Check(c.Context(), paths, dialect)
 		},
 	}
-	command.Flags().StringVar(&dialect, "dialect", "tsql", "tsql or mysql")
+	cli.Choice(command, command.Flags(), &dialect, "dialect", "tsql", "the scripts' dialect", "tsql", "mysql")
 	return command
 }

@@ -16,6 +16,7 @@ func demoCommand() *cobra.Command {
 	var page string
 	command := &cobra.Command{
 		Use: "demo", Short: "Advise on and migrate a live order-entry workload, in a temporary directory", Args: cobra.NoArgs,
+		Example: "  hybridsql demo --duration 10s --out report.html",
 		RunE: func(c *cobra.Command, _ []string) error {
 			ctx, stop := signal.NotifyContext(c.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()

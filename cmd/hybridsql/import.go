@@ -2,16 +2,16 @@ package main
 
 import (
 	"errors"
-	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/hybridsql/hybridsql/internal/cli"
 	"github.com/hybridsql/hybridsql/internal/importcmd"
 	"github.com/hybridsql/hybridsql/internal/product"
 )
 
 func importCommand() *cobra.Command {
-	options := importcmd.Options{Password: os.Getenv(product.PasswordVariable)}
+	var options importcmd.Options
 	cmd := &cobra.Command{
 		Use:   "import (--server HOST:PORT | --data DIR) --database D --table T FILE.csv",
 		Short: "Import a CSV file into a table",
@@ -29,15 +29,15 @@ A server's password comes from ` + product.PasswordVariable + `.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&options.Server, "server", "", "`address` of a server's MySQL port")
+	cli.Target(cmd, &options.Target, "")
 	flags.StringVar(&options.Dir, "data", "", "data `directory` to open without a server")
 	flags.StringVar(&options.Database, "database", "", "`name` of the database")
 	flags.StringVar(&options.Schema, "schema", "", "`name` of the table's schema (default dbo)")
 	flags.StringVar(&options.Table, "table", "", "`name` of the table")
 	flags.StringVar(&options.Format.Encoding, "encoding", "", "`name` of the encoding of a file that has no byte-order mark")
 	flags.StringVar(&options.Format.Separator, "separator", "", "`text` between values, or tab")
-	flags.StringVar(&options.Format.Dates, "dates", "", "`order` of the parts of dates: dmy, mdy or ymd")
-	flags.StringVar(&options.Format.Decimal, "decimal", "", "decimal `mark`: point or comma")
+	cli.Choice(cmd, flags, &options.Format.Dates, "dates", "", "the order of the parts of dates", "dmy", "mdy", "ymd")
+	cli.Choice(cmd, flags, &options.Format.Decimal, "decimal", "", "the decimal mark", "point", "comma")
 	flags.BoolVar(&options.Format.NoHeader, "no-header", false, "the file has no header, and all the table's columns in order")
 	flags.BoolVar(&options.Format.SkipUnknown, "skip-unknown", false, "pass over the file's columns that the table lacks")
 	flags.BoolVar(&options.Format.Raw, "raw", false, "keep the ' before text that a spreadsheet would run as a formula")

@@ -11,16 +11,15 @@ import (
 	"os"
 	"time"
 
-	"github.com/go-sql-driver/mysql"
-
 	"github.com/hybridsql/hybridsql/amr"
-	"github.com/hybridsql/hybridsql/internal/product"
+	"github.com/hybridsql/hybridsql/internal/remote"
 	"github.com/hybridsql/hybridsql/internal/textfile"
 )
 
 // Command is what the commands share: a database, a terminal and a report's form.
 type Command struct {
-	Server, User, Password, Database string
+	remote.Target
+	Database string
 	// File, if set, takes the report in place of Out.
 	Format, File string
 	// Encoding is that of the files to read, where they do not show their own.
@@ -28,24 +27,6 @@ type Command struct {
 
 	In       io.Reader
 	Out, Err io.Writer
-}
-
-// Connect returns a pool of connections to the server.
-func (c *Command) Connect(ctx context.Context) (*sql.DB, error) {
-	config := mysql.NewConfig()
-	config.Net, config.Addr, config.User, config.Passwd, config.Timeout = "tcp", c.Server, c.User, c.Password, 10*time.Second
-	connector, err := mysql.NewConnector(config)
-	if err != nil {
-		return nil, err
-	}
-	server := sql.OpenDB(connector)
-	if err := server.PingContext(ctx); err != nil {
-		if c.Password == "" && errors.Is(err, &mysql.MySQLError{Number: 1045}) {
-			err = fmt.Errorf("%w; set %s", err, product.PasswordVariable)
-		}
-		return nil, errors.Join(fmt.Errorf("connecting to %s: %w", c.Server, err), server.Close())
-	}
-	return server, nil
 }
 
 func (c *Command) watch(ctx context.Context, server *sql.DB, window time.Duration) (*amr.Profile, error) {

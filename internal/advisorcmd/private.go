@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"github.com/hybridsql/hybridsql/internal/engine"
+	"github.com/hybridsql/hybridsql/internal/remote"
 	"github.com/hybridsql/hybridsql/internal/server"
 )
 
@@ -34,7 +35,7 @@ func StartPrivate(ctx context.Context) (*Private, error) {
 	var serving context.Context
 	serving, p.stop = context.WithCancel(context.Background())
 	go func() { p.stopped <- p.Serve(serving) }()
-	client := Command{Server: p.MySQLAddress(), User: engine.Administrator, Password: password}
+	client := remote.Target{Server: p.MySQLAddress(), User: engine.Administrator, Password: password}
 	if p.Pool, err = client.Connect(ctx); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}

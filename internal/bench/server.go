@@ -49,7 +49,7 @@ func (t *trial) startOurs(ctx context.Context) (*server, error) {
 	if err != nil {
 		return nil, err
 	}
-	cmd := exec.Command(t.Executable, "serve", "--data", filepath.Join(dir, "data"), "--mysql", net.JoinHostPort(loopback, s.port), "--tds", "off")
+	cmd := exec.Command(t.Executable, "serve", "--data", filepath.Join(dir, "data"), "--mysql", net.JoinHostPort(loopback, s.port), "--tds", "off", "--http", "off")
 	cmd.Env = append(os.Environ(), product.PasswordVariable+"="+s.password)
 	return s, t.start(ctx, s, cmd, dir)
 }

@@ -17,9 +17,9 @@ type Status struct {
 	Checkpoints  crosscontainer.CheckpointStats
 	Memory       memstore.Stats
 	// StaleBytes are in row versions that await the collector.
-	StaleBytes, MemoryLimit int64
-	Pools                   []sysview.Pool
-	Databases               []string
+	StaleBytes int64
+	Pools      []sysview.Pool
+	Databases  []string
 }
 
 // Status reads the counters now.
@@ -28,7 +28,7 @@ func (e *Engine) Status() Status {
 	s := Status{
 		Totals: c.Totals(), Started: e.started, Connections: len(e.connections()), FailedLogins: e.authenticator.failures.Load(),
 		Checkpoints: c.CheckpointStats(), Memory: c.MemoryStore().Stats(), StaleBytes: c.MemoryStore().StaleBytes(),
-		MemoryLimit: c.MemoryLimit(), Pools: sysview.Pools(c, c.Catalog()),
+		Pools: sysview.Pools(c, c.Catalog()),
 	}
 	for _, db := range c.Catalog().Databases() {
 		if db.Unavailable() == nil {

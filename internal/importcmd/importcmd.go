@@ -18,15 +18,16 @@ import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/csvload"
 	"github.com/hybridsql/hybridsql/internal/engine"
-	"github.com/hybridsql/hybridsql/internal/product"
+	"github.com/hybridsql/hybridsql/internal/remote"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/wire/mysql"
 )
 
 // Options are the command's flags.
 type Options struct {
-	// Server is an address, and Dir a data directory to open instead.
-	Server, Dir, Password   string
+	remote.Target
+	// Dir is a data directory to open in place of a server.
+	Dir                     string
 	Database, Schema, Table string
 	// File is a path, or - for standard input.
 	File   string
@@ -46,9 +47,9 @@ func Run(o Options) (err error) {
 	}
 	defer file.Close()
 	if o.Server != "" {
-		client, err := mysql.Dial(o.Server, engine.Administrator, o.Password, nil)
+		client, err := o.Dial()
 		if err != nil {
-			return fmt.Errorf("connecting to %s with the password in %s: %w", o.Server, product.PasswordVariable, err)
+			return err
 		}
 		return o.load(client, file)
 	}

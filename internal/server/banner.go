@@ -14,8 +14,9 @@ import (
 // Banner says where the server listens and how to connect. It never holds the password.
 func (s *Server) Banner() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s %s is ready\n\n", product.Name, product.Version)
+	fmt.Fprintf(&b, "%s %s is ready\n\n", product.Name, product.Build())
 	fmt.Fprintf(&b, "  data      %s\n  mysql     %s\n  tds       %s\n", s.config.Dir, s.MySQLAddress(), s.TDSAddress())
+	fmt.Fprintf(&b, "  http      %s\n  tls       %s\n", s.HTTPAddress(), s.certificatePath())
 	place, expression := s.password()
 	fmt.Fprintf(&b, "  password  %s\n\nConnect with:\n\n", place)
 	if expression != "" {

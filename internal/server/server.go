@@ -3,13 +3,17 @@
 package server
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"sync/atomic"
 
 	"github.com/hybridsql/hybridsql/internal/engine"
+	"github.com/hybridsql/hybridsql/internal/monitor"
 	"github.com/hybridsql/hybridsql/internal/vfs"
 	"github.com/hybridsql/hybridsql/internal/wire/mysql"
 	"github.com/hybridsql/hybridsql/internal/wire/tds"
@@ -25,7 +29,16 @@ type Config struct {
 	Password string
 	// MySQL and TDS are addresses to listen on, or Off. Port 0 picks a free one.
 	MySQL, TDS string
-	Logger     *slog.Logger
+	// HTTP is the same for monitoring, which is also off if it is empty.
+	HTTP string
+	// TLSCert and TLSKey are PEM files. Without them, a certificate is generated into Dir.
+	TLSCert, TLSKey string
+	// AllowPlaintext lets clients on other machines do without TLS.
+	AllowPlaintext bool
+	// Logger defaults to silence.
+	Logger *slog.Logger
+	// WrapListener, if set, is given each listener, and returns the one to use.
+	WrapListener func(net.Listener) net.Listener
 	// FS defaults to the operating system's.
 	FS vfs.FS
 	engine.Storage
@@ -37,35 +50,71 @@ type Server struct {
 	config Config
 	engine *engine.Engine
 	// A listener is nil if its protocol is off.
-	mysql, tds net.Listener
+	mysql, tds, http net.Listener
+	monitor          *monitor.Monitor
+	certificate      atomic.Pointer[tls.Certificate]
 }
 
 // Open listens, and then opens the data directory, so that a port in use leaves
-// nothing behind. Clients wait until Serve, which the caller must call.
+// nothing behind. HTTP answers during recovery. Other clients wait until Serve, which
+// the caller must call.
 func Open(config Config) (*Server, error) {
 	if config.MySQL == Off && config.TDS == Off {
 		return nil, errors.New("--mysql and --tds are both off, so no client could connect")
 	}
+	config.HTTP, config.Logger = cmp.Or(config.HTTP, Off), cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	if config.FS == nil {
+		config.FS = vfs.OS
+	}
 	s := &Server{config: config}
-	var err error
-	if s.mysql, err = listen("mysql", config.MySQL); err == nil {
-		s.tds, err = listen("tds", config.TDS)
-	}
-	if err == nil {
-		s.engine, err = engine.Open(engine.Config{Dir: config.Dir, Password: config.Password, FS: config.FS, Logger: config.Logger, Storage: config.Storage, Limits: config.Limits})
-	}
-	if err != nil {
-		for _, listener := range []net.Listener{s.mysql, s.tds} {
-			if listener != nil {
-				err = errors.Join(err, listener.Close())
-			}
-		}
-		return nil, err
+	if err := s.open(); err != nil {
+		return nil, errors.Join(err, s.close())
 	}
 	return s, nil
 }
 
-func listen(flag, address string) (net.Listener, error) {
+func (s *Server) open() (err error) {
+	c := &s.config
+	if err := s.loadCertificate(); err != nil {
+		return err
+	}
+	if s.mysql, err = s.listen("mysql", c.MySQL); err != nil {
+		return err
+	}
+	if s.tds, err = s.listen("tds", c.TDS); err != nil {
+		return err
+	}
+	if s.http, err = s.listen("http", c.HTTP); err != nil {
+		return err
+	}
+	if s.http != nil {
+		s.monitor = monitor.Start(s.http, monitor.Options{TLS: s.tlsConfig(), AllowPlaintext: c.AllowPlaintext, Logger: c.Logger})
+	}
+	s.engine, err = engine.Open(engine.Config{Dir: c.Dir, Password: c.Password, FS: c.FS, Logger: c.Logger, Storage: c.Storage, Limits: c.Limits})
+	if err != nil || s.certificate.Load() != nil {
+		return err
+	}
+	return s.generateCertificate()
+}
+
+// close releases whatever has been opened. HTTP goes last, so that health checks pass
+// during the final checkpoint.
+func (s *Server) close() (err error) {
+	for _, listener := range []net.Listener{s.mysql, s.tds} {
+		if listener != nil {
+			_ = listener.Close() // a protocol that has run has closed its own
+		}
+	}
+	if s.engine != nil {
+		err = s.engine.Close()
+	}
+	if s.monitor != nil {
+		err = errors.Join(err, s.monitor.Close())
+	}
+	return err
+}
+
+func (s *Server) listen(flag, address string) (net.Listener, error) {
 	if address == Off {
 		return nil, nil
 	}
@@ -76,6 +125,9 @@ func listen(flag, address string) (net.Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; give --%s another address, or %s", err, flag, Off)
+	}
+	if s.config.WrapListener != nil {
+		listener = s.config.WrapListener(listener)
 	}
 	return listener, nil
 }
@@ -88,6 +140,9 @@ func (s *Server) MySQLAddress() string { return addressOf(s.mysql) }
 
 // TDSAddress returns where SQL Server clients connect, or Off.
 func (s *Server) TDSAddress() string { return addressOf(s.tds) }
+
+// HTTPAddress returns where monitoring is served, or Off.
+func (s *Server) HTTPAddress() string { return addressOf(s.http) }
 
 func addressOf(listener net.Listener) string {
 	if listener == nil {
@@ -103,10 +158,16 @@ func (s *Server) Serve(ctx context.Context) error {
 	defer stop()
 	var protocols []func() error
 	if s.mysql != nil {
-		protocols = append(protocols, func() error { return mysql.Serve(ctx, s.mysql, s.engine, mysql.Options{}) })
+		options := mysql.Options{TLS: s.tlsConfig(), AllowPlaintext: s.config.AllowPlaintext}
+		protocols = append(protocols, func() error { return mysql.Serve(ctx, s.mysql, s.engine, options) })
 	}
 	if s.tds != nil {
-		protocols = append(protocols, func() error { return tds.Serve(ctx, s.tds, s.engine, tds.Options{}) })
+		options := tds.Options{TLS: s.tlsConfig(), AllowPlaintext: s.config.AllowPlaintext}
+		protocols = append(protocols, func() error { return tds.Serve(ctx, s.tds, s.engine, options) })
+	}
+	if s.monitor != nil {
+		s.monitor.Watch(s.engine)
+		context.AfterFunc(ctx, func() { s.monitor.Watch(nil) })
 	}
 	ended := make(chan error)
 	for _, serve := range protocols {
@@ -117,5 +178,5 @@ func (s *Server) Serve(ctx context.Context) error {
 		err = errors.Join(err, <-ended)
 		stop()
 	}
-	return errors.Join(err, s.engine.Close())
+	return errors.Join(err, s.close())
 }

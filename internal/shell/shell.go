@@ -15,8 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/hybridsql/hybridsql/internal/engine"
-	"github.com/hybridsql/hybridsql/internal/product"
-	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/remote"
 	"github.com/hybridsql/hybridsql/internal/textfile"
 	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/internal/wire/mysql"
@@ -24,10 +23,10 @@ import (
 
 // Options are the command's flags.
 type Options struct {
-	// Server is an address, and Dir a data directory to open instead.
-	Server, Dir string
-	Password    string
-	Database    string
+	remote.Target
+	// Dir is a data directory to open in place of a server.
+	Dir      string
+	Database string
 	// Dialect, Format and Encoding are names. An empty Dialect is T-SQL.
 	Dialect, Format, Encoding string
 	// Raw writes CSV cells as they are, even those that a spreadsheet would run.
@@ -52,7 +51,7 @@ func Run(options Options) (err error) {
 	if err := s.checkOptions(); err != nil {
 		return err
 	}
-	s.connect = s.dial
+	s.connect = options.Dial
 	if options.Dir != "" {
 		e, openErr := engine.Open(engine.Config{Dir: options.Dir, Password: options.Password})
 		if openErr != nil {
@@ -82,8 +81,6 @@ func (s *shell) checkOptions() (err error) {
 		return errors.New("give either --server HOST:PORT or --data DIR")
 	case o.Text != nil && len(o.Files) > 0:
 		return errors.New("give either -e or files, not both")
-	case o.Dialect != "" && o.Dialect != value.TSQL.String() && o.Dialect != value.MySQL.String():
-		return fmt.Errorf("--dialect takes tsql or mysql, not %q", o.Dialect)
 	}
 	if s.printer.format, err = formatNamed(o.Format, o.Raw, s.printer.out); err != nil {
 		return err
@@ -97,17 +94,6 @@ func (s *shell) checkOptions() (err error) {
 		}
 	}
 	return nil
-}
-
-func (s *shell) dial() (*mysql.Client, error) {
-	client, err := mysql.Dial(s.options.Server, engine.Administrator, s.options.Password, nil)
-	if refusal, ok := errors.AsType[*sqlerr.Error](err); ok && refusal.MySQL == sqlerr.LoginFailed.MySQL {
-		err = fmt.Errorf("%w; set %s to the server's password", err, product.PasswordVariable)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("connecting to %s: %w", s.options.Server, err)
-	}
-	return client, nil
 }
 
 // configure chooses the database and dialect. T-SQL starts in master, as over TDS.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -68,7 +69,10 @@ func check(t *testing.T, err error) {
 }
 
 func TestVersion(t *testing.T) {
-	hybridsql(t, "--version").prints("hybridsql version " + product.Version + "\n")
+	want := regexp.MustCompile(`^hybridsql version ` + regexp.QuoteMeta(product.Version) + `( \([0-9a-f]{12}(, modified)?\))?\n$`)
+	if o := hybridsql(t, "--version"); o.failed || !want.MatchString(o.out) {
+		t.Errorf("got %s%s", o.out, o.err)
+	}
 }
 
 func TestSignalsStopTheServerCleanly(t *testing.T) {

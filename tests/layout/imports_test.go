@@ -18,7 +18,8 @@ const (
 // and lower ones.
 var layers = [][]string{
 	{"tests"},
-	{"cmd", "internal/advisorcmd", "internal/bench", "internal/demo", "internal/importcmd", "internal/server", "internal/shell"},
+	{"cmd", "internal/advisorcmd", "internal/cli", "internal/bench", "internal/demo", "internal/importcmd", "internal/server", "internal/shell"},
+	{"internal/monitor", "internal/remote"},
 	{"advisor"},
 	{"amr"},
 	{"internal/wire"},

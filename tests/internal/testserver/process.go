@@ -29,10 +29,11 @@ func Main(m *testing.M) {
 	m.Run()
 }
 
-// Command returns a run of the hybridsql command that knows [Password].
+// Command returns a run of the hybridsql command that knows [Password], and would serve
+// HTTP on a free port.
 func Command(t testing.TB, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), binary, args...)
-	cmd.Env = append(os.Environ(), product.PasswordVariable+"="+Password)
+	cmd.Env = append(os.Environ(), product.PasswordVariable+"="+Password, "HYBRIDSQL_HTTP="+anyPort)
 	return cmd
 }
 
@@ -46,7 +47,7 @@ type Process struct {
 	exit   error
 }
 
-var bannerAddresses = regexp.MustCompile(`mysql +(\S+)\n +tds +(\S+)\n`)
+var bannerAddresses = regexp.MustCompile(`mysql +(\S+)\n +tds +(\S+)\n +http +(\S+)\n`)
 
 // Launch serves a directory, with additions to the environment, and returns once the
 // server is ready. It is killed when the test ends.
@@ -73,7 +74,7 @@ func Launch(t testing.TB, dir string, env ...string) *Process {
 			t.Fatalf("the server did not start: %v\n%s", p.exit, p.Log())
 		case <-time.After(5 * time.Millisecond):
 			if found := bannerAddresses.FindStringSubmatch(p.Log()); found != nil {
-				p.Addresses = Addresses{found[1], found[2]}
+				p.Addresses = Addresses{found[1], found[2], found[3]}
 				return p
 			}
 		}

@@ -3,6 +3,7 @@
 package testserver
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -23,7 +24,7 @@ const Password = "secret"
 const anyPort = "127.0.0.1:0"
 
 // Addresses are where a server listens, as HOST:PORT.
-type Addresses struct{ MySQL, TDS string }
+type Addresses struct{ MySQL, TDS, HTTP string }
 
 // Start runs a server in this process, on a new directory. When the test ends, its
 // indexes are checked against its rows and it is shut down.
@@ -35,11 +36,12 @@ func Start(t testing.TB) Addresses {
 // ErrInjected is for a test's file system to fail with. The shutdown may then report it.
 var ErrInjected = errors.New("a fault made by the test")
 
-// StartWith is Start with the test's own file system or storage settings.
+// StartWith is Start with the test's own settings, which may include the directory and the logger.
 func StartWith(t testing.TB, config server.Config) Addresses {
 	t.Helper()
-	config.Dir, config.Password, config.MySQL, config.TDS = t.TempDir(), Password, anyPort, anyPort
-	config.Logger = slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	config.Dir, config.Password = cmp.Or(config.Dir, t.TempDir()), Password
+	config.MySQL, config.TDS, config.HTTP = anyPort, anyPort, anyPort
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})))
 	s, err := server.Open(config)
 	if err != nil {
 		t.Fatal(err)
@@ -56,7 +58,7 @@ func StartWith(t testing.TB, config server.Config) Addresses {
 			t.Error(err)
 		}
 	})
-	return Addresses{s.MySQLAddress(), s.TDSAddress()}
+	return Addresses{s.MySQLAddress(), s.TDSAddress(), s.HTTPAddress()}
 }
 
 // Open returns go-sql-driver's pool for the server, which closes when the test ends.
