@@ -271,6 +271,8 @@ func (m *model) write(t *modelTxn, old access.Row, row []byte) {
 	}
 	if row != nil {
 		t.view[m.id(row)] = &modelVersion{row: row}
+		// The write has shown its keys to be free, even if it is undone later.
+		t.scanned = append(t.scanned, func(other []byte) bool { return m.clash(row, other) })
 	}
 }
 
