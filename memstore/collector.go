@@ -179,6 +179,9 @@ func (c *collector) maybeShrinkGoHeap(busy bool) {
 	rose := lent-c.leastBytes > max(c.leastBytes/4, worthwhile) && now == c.lastSeen
 	if c.lastSeen = now; !busy && (fell || rose) {
 		c.peakBytes, c.leastBytes = lent, lent
+		for _, t := range c.store.allTables() {
+			t.packIndexes()
+		}
 		runtime.GC() // a sync.Pool lets go only at the second collection
 		debug.FreeOSMemory()
 	}

@@ -103,6 +103,17 @@ func (t *Table) tidy() {
 	})
 }
 
+func (t *Table) packIndexes() {
+	t.visit(func() {
+		for i := range t.indexes {
+			if ordered := t.indexes[i].ordered; ordered != nil {
+				ordered.Tree.Tidy()
+				ordered.Tree.Pack()
+			}
+		}
+	})
+}
+
 func (t *Table) trimHeaps() {
 	t.rows.Trim()
 	for i := range t.indexes {

@@ -84,6 +84,7 @@ func runModel(t *testing.T, seed uint64) {
 			compareScans(t, tree, model, nil, nil)
 			survey(t, tree)
 			tree.Tidy()
+			tree.Pack()
 		}
 	}
 	for key, value := range model {
