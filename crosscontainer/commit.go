@@ -2,7 +2,7 @@ package crosscontainer
 
 import (
 	"encoding/binary"
-	"time"
+	"slices"
 
 	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/redo"
@@ -135,7 +135,9 @@ func (t *Txn) prepare() (ts clock.Timestamp, err error) {
 	} else if ts, err = t.memory.Prepare(true); err != nil {
 		return 0, err
 	}
-	t.recordMemoryChanges()
+	if err := t.recordMemoryChanges(ts); err != nil {
+		return 0, notCommitted(err)
+	}
 	// A halt comes before its rollback, so whoever validated against that sees it here.
 	return ts, t.coordinator.Halted()
 }
@@ -148,8 +150,7 @@ func (t *Txn) appendRecord(ts clock.Timestamp, durable bool) error {
 		t.memory.Logged()
 		return t.memory.AwaitDependencies()
 	}
-	t.record.bytes.Stamp(ts, time.Now())
-	position, err := log.Append(t.record.bytes)
+	position, err := t.record.appendTo(log, ts, true)
 	if err != nil {
 		return notCommitted(err)
 	}
@@ -202,9 +203,16 @@ func (t *Txn) recordDiskChanges() {
 	}
 }
 
-func (t *Txn) recordMemoryChanges() {
+func (t *Txn) recordMemoryChanges(ts clock.Timestamp) error {
 	r := &t.record
+	// A watch needs the whole record. One that begins after ts needs none of it.
+	watched := slices.ContainsFunc(t.entered, func(u *user) bool { return u.writes && u.table.watch.Load() != nil })
 	for change := range t.memory.Changes {
+		if len(r.bytes) > spillSize && !watched {
+			if err := r.spill(t.coordinator.log, ts); err != nil {
+				return err
+			}
+		}
 		def := change.Table.Def()
 		if change.Deleted {
 			r.key = def.Indexes[0].Key.AppendRowKey(binary.AppendUvarint(r.key[:0], uint64(len(change.Row))), change.Row)
@@ -213,6 +221,7 @@ func (t *Txn) recordMemoryChanges() {
 			r.add(redo.MemoryInsert, def.StorageID, 0, change.Row)
 		}
 	}
+	return nil
 }
 
 func notCommitted(err error) error {

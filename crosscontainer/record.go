@@ -1,14 +1,21 @@
 package crosscontainer
 
 import (
-	"sync"
+	"slices"
+	"time"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/redo"
+	"github.com/hybridsql/hybridsql/internal/txlog"
 )
 
-// maxIdleRecord bounds what a connection keeps after a large transaction.
-const maxIdleRecord = 256 << 10
+const (
+	// spillSize is the length at which memory changes go to the log ahead of the rest.
+	spillSize = 192 << 10
+	// maxIdleRecord bounds what a connection keeps after a large transaction.
+	maxIdleRecord = 256 << 10
+)
 
 // record is a log record being built.
 type record struct {
@@ -16,42 +23,42 @@ type record struct {
 	key   []byte // a buffer
 	// omit holds storage that the same record drops.
 	omit map[catalog.ID]bool
-}
-
-// largeRecords lends the buffers that are too large for a connection to keep, since
-// touching fresh memory costs more than filling it.
-var largeRecords = sync.Pool{New: func() any { return new(redo.Record) }}
-
-func (r *record) grow(by int) {
-	want := 2 * (len(r.bytes) + by)
-	if want > maxIdleRecord {
-		if spare := *largeRecords.Get().(*redo.Record); cap(spare) >= want {
-			r.bytes = append(spare[:0], r.bytes...)
-			return
-		}
-	}
-	r.bytes = append(make(redo.Record, 0, want), r.bytes...)
+	// partial is not 0 once earlier entries have gone to the log and left bytes.
+	partial txlog.Partial
 }
 
 func (r *record) reset() {
-	if cap(r.bytes) > maxIdleRecord {
-		large := r.bytes
-		largeRecords.Put(&large)
-		r.bytes = nil
-	}
-	if r.bytes == nil {
+	if r.bytes == nil || cap(r.bytes) > maxIdleRecord {
 		r.bytes = make([]byte, redo.HeaderSize, 512)
 	}
-	r.bytes = r.bytes[:redo.HeaderSize]
+	r.bytes, r.partial = r.bytes[:redo.HeaderSize], 0
 }
 
-func (r *record) isEmpty() bool { return len(r.bytes) == redo.HeaderSize }
+// appendTo gives the log the entries that it does not have yet.
+func (r *record) appendTo(log txlog.Appender, ts clock.Timestamp, last bool) (txlog.Position, error) {
+	if r.partial != 0 {
+		return log.AppendPart(&r.partial, r.bytes[redo.HeaderSize:], last)
+	}
+	if r.bytes.Stamp(ts, time.Now()); last {
+		return log.Append(r.bytes)
+	}
+	return log.AppendPart(&r.partial, r.bytes, false)
+}
+
+// spill empties the record into the log, so that a large one needs no large buffer.
+func (r *record) spill(log txlog.Appender, ts clock.Timestamp) error {
+	_, err := r.appendTo(log, ts, false)
+	r.bytes = r.bytes[:redo.HeaderSize]
+	return err
+}
+
+func (r *record) isEmpty() bool { return len(r.bytes) == redo.HeaderSize && r.partial == 0 }
 
 func (r *record) add(kind redo.Kind, id catalog.ID, number uint64, data []byte) {
 	if r.omit == nil || kind < redo.MemoryInsert || !r.omit[id] {
 		const entryOverhead = 32
 		if size := len(data) + entryOverhead; size > cap(r.bytes)-len(r.bytes) {
-			r.grow(size)
+			r.bytes = slices.Grow(r.bytes, len(r.bytes)+size)
 		}
 		r.bytes = r.bytes.Add(redo.Entry{Kind: kind, ID: id, Number: number, Data: data})
 	}

@@ -24,6 +24,7 @@ func (t *Txn) Prepare(validateReads bool) (clock.Timestamp, error) {
 		panic("memstore: Prepare outside a transaction, or twice")
 	}
 	if t.HasWrites() {
+		t.enterPostponed()
 		starting := statusOf(ticking, t.id)
 		t.seat.status.Store(uint64(starting))
 		t.store.stampCommit(t.seat, starting)

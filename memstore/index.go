@@ -150,8 +150,8 @@ func (ix *index) older(v version.Handle) version.Handle {
 }
 
 // add links v. If twin is not 0 it is a version with the same declared key, which
-// may save the search.
-func (ix *index) add(v, twin version.Handle, s *scratch) error {
+// may save the search. later is as for [rangeindex.Index.Link].
+func (ix *index) add(v, twin version.Handle, s *scratch, later *bwtree.Batch) error {
 	row := ix.row(v)
 	switch {
 	case ix.hash != nil && twin != 0:
@@ -170,7 +170,7 @@ func (ix *index) add(v, twin version.Handle, s *scratch) error {
 		return sqlerr.KeyTooLong.New("a key of %d bytes is too long for index '%s' of table '%s'; the limit is %d",
 			len(s.key), ix.name(), ix.table.Def().Name, bwtree.MaxKeySize)
 	}
-	if err := ix.ordered.Link(v, s.key, s.hint(ix)); err != nil {
+	if err := ix.ordered.Link(v, s.key, s.hint(ix), later); err != nil {
 		return ix.table.outOfMemory(err)
 	}
 	return nil

@@ -76,7 +76,7 @@ func (r *restorer) restore(in *tally, row []byte, ts clock.Timestamp) error {
 	}
 	for i := range t.indexes {
 		ix := &t.indexes[i]
-		if err = ix.add(v, 0, &r.scratch); err == nil && i == 0 && ix.current(ix.older(v)) != 0 {
+		if err = ix.add(v, 0, &r.scratch, nil); err == nil && i == 0 && ix.current(ix.older(v)) != 0 {
 			err = t.Def().DuplicateKeyError(0, row)
 		}
 		if err != nil {

@@ -18,6 +18,7 @@ type Txn struct {
 	broken error
 
 	writes       []write
+	postponed    []*postponed
 	dependencies []dependency
 	readSet
 	_ cpu.Pad
@@ -52,7 +53,11 @@ func (t *Txn) Begin() clock.Timestamp {
 
 // NewStatement starts a statement: what has been written so far becomes visible
 // to cursors, and what is written from now on is not.
-func (t *Txn) NewStatement() { t.statement = len(t.writes) }
+func (t *Txn) NewStatement() {
+	if t.statement = len(t.writes); t.postponed != nil {
+		t.enterPostponed()
+	}
+}
 
 // HasWrites reports whether the transaction has written any table, durable or not.
 func (t *Txn) HasWrites() bool { return len(t.writes) > 0 }
@@ -91,7 +96,7 @@ func (t *Txn) finish() {
 	}
 	t.leave(t.commitAt)
 
-	t.id, t.commitAt, t.statement, t.broken = 0, 0, 0, nil
+	t.id, t.commitAt, t.statement, t.broken, t.postponed = 0, 0, 0, nil, nil
 	t.releaseWrites()
 	t.dependencies = emptied(t.dependencies)
 	t.forgetReads()

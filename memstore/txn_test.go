@@ -335,7 +335,7 @@ func TestKeyRaceIsSeenWhenTheRivalUpdatesItsInsert(t *testing.T) {
 		ix := &f.table.indexes[0]
 		v, err := f.table.format.New(f.table.rows, pair(1, 20), second.id, 0)
 		f.must(err)
-		f.must(ix.add(v, 0, &second.scratch))
+		f.must(ix.add(v, 0, &second.scratch, nil))
 		f.must(first.update(1, 11))
 		if second.findRival(ix, v) != 0 {
 			t.Fatal("an uncommitted row counted as a duplicate")

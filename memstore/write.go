@@ -5,6 +5,7 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/memstore/internal/bwtree"
 	"github.com/hybridsql/hybridsql/memstore/internal/version"
 )
 
@@ -103,7 +104,11 @@ func (t *Txn) create(in *tally, row []byte, prior version.Handle, position int) 
 		if twin != 0 && !ix.key.SameKey(row, ix.row(twin)) {
 			twin = 0
 		}
-		err = ix.add(v, twin, &t.scratch)
+		var later *bwtree.Batch
+		if twin == 0 && position >= t.statement+postponeFrom() {
+			later = t.batchFor(ix)
+		}
+		err = ix.add(v, twin, &t.scratch, later)
 		// A twin of t's own is about to be discarded, so a rival that is in front of it
 		// may never find it.
 		if err == nil && (twin == 0 || twin.Begin().Load() == t.id) && ix.constrains(row) {

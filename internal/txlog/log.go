@@ -16,6 +16,9 @@ type Appender interface {
 	// Append gives a copy of record the next place in the log. After an error the
 	// record is not in the log.
 	Append(record []byte) (Position, error)
+	// AppendPart is Append for a long record that is never whole in memory. The record
+	// gets its place, which is returned, with its last part.
+	AppendPart(record *Partial, part []byte, last bool) (Position, error)
 	// Await returns once the records up to and including a position are durable.
 	// After an error they may or may not be.
 	Await(Position) error
@@ -26,6 +29,9 @@ type Appender interface {
 	// Err returns the reason why the log takes no more records, if it does not.
 	Err() error
 }
+
+// Partial names a record that is being appended in parts. The zero Partial begins one.
+type Partial uint64
 
 // ErrClosed is returned by a log that has been closed.
 var ErrClosed = errors.New("the log is closed")
@@ -70,6 +76,7 @@ type Log struct {
 	idle                 []byte   // the other buffer, unless it is being flushed
 	flushing             bool
 	flushTimes           FlushTimes
+	blocked              int // appends that wait for room in the open frame
 	longRecords          uint64
 	gatherer             gatherer
 	endGather, flushSoon alarm
@@ -110,30 +117,40 @@ func Open(options Options, replay func(at Position, record []byte) error) (*Log,
 
 // Append implements [Appender].
 func (l *Log) Append(record []byte) (Position, error) {
+	return l.AppendPart(new(Partial), record, true)
+}
+
+// AppendPart implements [Appender].
+func (l *Log) AppendPart(record *Partial, part []byte, last bool) (at Position, err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if len(record) <= maxChunk {
-		return l.appendLocked(chunk{kind: wholeChunk, data: record})
+	if *record == 0 && last && len(part) <= maxChunk {
+		return l.appendLocked(chunk{kind: wholeChunk, data: part})
 	}
-	l.longRecords++
-	c := chunk{kind: firstChunk, record: l.longRecords}
-	for ; len(record) > maxChunk; c.kind = middleChunk {
-		c.data, record = record[:maxChunk], record[maxChunk:]
-		at, err := l.appendLocked(c)
-		if err == nil {
+	for more := true; more && err == nil; {
+		c := chunk{kind: middleChunk, data: part[:min(len(part), maxChunk)]}
+		part = part[len(c.data):]
+		more = len(part) > 0
+		if *record == 0 {
+			l.longRecords++
+			c.kind, *record = firstChunk, Partial(l.longRecords)
+		} else if last && !more {
+			c.kind = lastChunk
+		}
+		c.record = uint64(*record)
+		// While others are committing, none of them should wait for more than one chunk.
+		if at, err = l.appendLocked(c); err == nil && c.kind != lastChunk && (l.blocked > 0 || l.gatherer.isBusy()) {
 			err = l.demandLocked(at)
 		}
-		if err != nil {
-			return 0, err
-		}
 	}
-	c.kind, c.data = lastChunk, record
-	return l.appendLocked(c)
+	return at, err
 }
 
 func (l *Log) appendLocked(c chunk) (Position, error) {
 	for len(l.open) >= fullFrame {
-		if err := l.demandLocked(l.openAt); err != nil {
+		l.blocked++
+		err := l.demandLocked(l.openAt)
+		if l.blocked--; err != nil {
 			return 0, err
 		}
 	}

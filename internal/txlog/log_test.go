@@ -99,6 +99,21 @@ func TestRecordsOfAnySizeSurviveReopening(t *testing.T) {
 
 // The power is cut before every operation of a life that is itself a series of
 // crashes and recoveries.
+func TestRecordInPartsCountsOnlyOnceItEnds(t *testing.T) {
+	files := vfs.NewMemory()
+	l, long := create(files), text(seeded(1), 2*maxChunk)
+	var finished, abandoned Partial
+	must(l.AppendPart(&finished, []byte("a"), false))
+	must(l.AppendPart(&abandoned, []byte("never"), false))
+	check(commit(l, "between"))
+	must(l.AppendPart(&finished, []byte(long), false))
+	must(l.AppendPart(&finished, nil, true))
+	check(l.Close())
+	if got := contents(t, files); !slices.Equal(got, []string{"between", "a" + long}) {
+		t.Errorf("the log holds %.20q", got)
+	}
+}
+
 func TestPowerLossAtEveryOperation(t *testing.T) {
 	type crash struct {
 		files        *vfs.Memory

@@ -157,13 +157,17 @@ func (t *Tree) prepend(slot *slot, head *delta, c change) bool {
 		t.counters.bytes.Add(d.block.footprint())
 		t.counters.chains.Add(1)
 	}
-	id := d.page.id
-	unbalanced := t.overfull(d) || c.op == opDelete && t.underfull(d) && id != pageID(t.root.Load())
-	if unbalanced && t.structure.TryLock() {
+	if id := d.page.id; t.overfull(d) || c.op == opDelete && t.underfull(d) && id != pageID(t.root.Load()) {
+		t.maybeRebalance(id)
+	}
+	return true
+}
+
+func (t *Tree) maybeRebalance(id pageID) {
+	if t.structure.TryLock() {
 		t.rebalanceLocked(id)
 		t.structure.Unlock()
 	}
-	return true
 }
 
 func (t *Tree) consolidate(slot *slot, head *delta) {

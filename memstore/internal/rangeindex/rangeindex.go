@@ -56,23 +56,43 @@ func (ix *Index) First(key []byte, hint *bwtree.Hint) version.Handle {
 // Next returns the next older version with the same key as v, or 0.
 func (ix *Index) Next(v version.Handle) version.Handle { return v.Link(ix.link).Load().Version() }
 
-// Link adds v in front of the versions with the given key, which is its own.
-func (ix *Index) Link(v version.Handle, key []byte, hint *bwtree.Hint) error {
+// Link adds v in front of the versions with the given key, which is its own. If later is
+// not nil, the key waits there for [Index.EnterAll]. Until then v cannot be found, but it
+// can be unlinked.
+func (ix *Index) Link(v version.Handle, key []byte, hint *bwtree.Hint, later *bwtree.Batch) error {
 	fresh, err := ix.Anchors.Alloc(anchorSize)
 	if err != nil {
 		return err
 	}
 	version.CellAt(fresh).Init(version.LinkTo(v))
+	v.Link(ix.link).Init(backTo(fresh))
+	if later != nil {
+		later.Add(key, uint64(fresh))
+	} else {
+		ix.enter(key, fresh, hint)
+	}
+	return nil
+}
+
+// EnterAll finishes linking the versions of a batch that have not been unlinked since.
+func (ix *Index) EnterAll(batch *bwtree.Batch, hint *bwtree.Hint) {
+	batch.Withdraw(func(anchor uint64) bool { return Newest(anchor) == 0 })
+	ix.Tree.InsertAll(batch, hint, func(key []byte, anchor uint64) { ix.enter(key, slab.Address(anchor), hint) })
+}
+
+// enter puts a fresh anchor in the tree, or else its one version in the key's chain.
+func (ix *Index) enter(key []byte, fresh slab.Address, hint *bwtree.Hint) {
 	for {
-		v.Link(ix.link).Init(backTo(fresh))
 		anchor, inserted := ix.Tree.Insert(key, uint64(fresh), hint)
 		if inserted {
-			return nil
+			return
 		}
+		v := Newest(uint64(fresh))
 		if ix.push(slab.Address(anchor), v) {
 			ix.pool.Free(fresh)
-			return nil
+			return
 		}
+		v.Link(ix.link).Init(backTo(fresh))
 		ix.Tree.Delete(key, anchor, hint)
 	}
 }

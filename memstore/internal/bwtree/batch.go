@@ -1,0 +1,106 @@
+package bwtree
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"sort"
+)
+
+// Batch gathers keys for [Tree.InsertAll]. The zero Batch is empty.
+type Batch struct {
+	keys  []byte
+	items []batched
+}
+
+type batched struct {
+	word     uint64 // settles most comparisons without a look at the key
+	value    [1]uint64
+	from, to uint32 // within Batch.keys
+}
+
+// Add copies a key into the batch, which must stay under 4 GiB.
+func (b *Batch) Add(key []byte, value uint64) {
+	from := len(b.keys)
+	b.keys = append(doubled(b.keys, len(key)), key...)
+	b.items = append(doubled(b.items, 1), batched{word(key), [1]uint64{value}, uint32(from), uint32(len(b.keys))})
+}
+
+// doubled makes room for n more. append would grow a large slice by a quarter at a time.
+func doubled[T any](s []T, n int) []T {
+	if len(s)+n <= cap(s) {
+		return s
+	}
+	return slices.Grow(s, len(s)+n)
+}
+
+// KeyBytes returns the length of all its keys.
+func (b *Batch) KeyBytes() int { return len(b.keys) }
+
+// Withdraw takes out the keys whose values are unwanted.
+func (b *Batch) Withdraw(unwanted func(value uint64) bool) {
+	b.items = slices.DeleteFunc(b.items, func(it batched) bool { return unwanted(it.value[0]) })
+}
+
+func (b *Batch) key(it *batched) []byte { return b.keys[it.from:it.to] }
+
+// leastRun is the fewest keys for which rebuilding a leaf is cheaper than deltas.
+const leastRun = maxChain / 2
+
+// InsertAll adds a batch's keys in order, many to a leaf at a time. Those that are present
+// already, or that have too few neighbours, it passes to alone for the caller to insert.
+func (t *Tree) InsertAll(b *Batch, hint *Hint, alone func(key []byte, value uint64)) {
+	slices.SortFunc(b.items, func(x, y batched) int {
+		if x.word != y.word {
+			return cmp.Compare(x.word, y.word)
+		}
+		return bytes.Compare(b.key(&x), b.key(&y))
+	})
+	var runs []entries
+	for items := b.items; len(items) > 0; {
+		slot, head := t.findLeaf(b.key(&items[0]), hint)
+		n := t.fitting(b, items, head)
+		if n >= leastRun {
+			runs = b.interleave(runs[:0], items[:n], head.contents())
+		}
+		if p := head.page; n < leastRun || len(runs) == 0 || !t.replace(slot, head, newPage(p.id, p.level, p.bounds, concat(runs...))) {
+			for i := range items[:n] {
+				alone(b.key(&items[i]), items[i].value[0])
+			}
+		} else {
+			t.counters.updates.Add(int64(n))
+			t.maybeRebalance(p.id)
+		}
+		items = items[n:]
+	}
+}
+
+// fitting returns how many of the first items belong in a leaf before it must split, which
+// is at least one.
+func (t *Tree) fitting(b *Batch, items []batched, head *delta) (n int) {
+	for size := head.size; n == 0 || n < len(items) && size <= t.pageSize && !head.page.endsBefore(b.key(&items[n]), false); n++ {
+		size += items[n].to - items[n].from + valueSize
+	}
+	return n
+}
+
+// interleave appends the pieces that make up old with the items added, or returns none if
+// that would repeat a key.
+func (b *Batch) interleave(runs []entries, items []batched, old entries) []entries {
+	from := 0
+	for i := range items {
+		key := b.key(&items[i])
+		skipped, found := sort.Find(old.count()-from, func(j int) int { return bytes.Compare(key, old.key(from+j)) })
+		if found || i > 0 && bytes.Equal(key, b.key(&items[i-1])) {
+			return runs[:0]
+		}
+		if skipped > 0 {
+			runs, from = append(runs, old.slice(from, from+skipped)), from+skipped
+		}
+		runs = append(runs, single(key, &items[i].value))
+	}
+	if from < old.count() {
+		runs = append(runs, old.slice(from, old.count()))
+	}
+	return runs
+}
