@@ -114,7 +114,7 @@ func TestShellAtATerminal(t *testing.T) {
 	terminal.Interrupt("error 3617")
 	terminal.Type("SET dialect = 'mysql';\n", "mysql>")
 	terminal.Type("SELECT 'password';\n", "│ password │\n└──────────┘\n1 row\nmysql>")
-	terminal.Type("exit\n", "Pane is dead (status 0")
+	terminal.Type("exit\n", "exit status 0")
 	history, err := os.ReadFile(filepath.Join(terminal.Home, ".hybridsql_history"))
 	check(t, err)
 	if !strings.HasSuffix(string(history), "SET dialect = 'mysql';\nexit\n") {

@@ -16,12 +16,15 @@ type Terminal struct {
 	Home string
 }
 
-// OpenTerminal starts a command at a terminal, which closes when the test ends.
+// OpenTerminal starts a command at a terminal, which closes when the test ends. When the
+// command exits, the screen shows "exit status" and the number.
 func OpenTerminal(t testing.TB, cmd *exec.Cmd) *Terminal {
 	Need(t, "tmux")
 	home := t.TempDir()
 	term := &Terminal{t: t, socket: filepath.Join(home, "s"), Home: home}
-	start := term.tmux(append([]string{"new-session", "-d", "-x", "160", "-y", "200"}, cmd.Args...)...)
+	// The shell reports the status, because tmux sometimes misses the exit of its child.
+	const wrapper = `trap : INT; "$@"; echo "exit status $?"`
+	start := term.tmux(append([]string{"new-session", "-d", "-x", "160", "-y", "200", "sh", "-c", wrapper, "sh"}, cmd.Args...)...)
 	start.Args = append(start.Args, ";", "set-option", "remain-on-exit", "on")
 	start.Env = append(cmd.Environ(), "HOME="+home, "MYSQL_HISTFILE=/dev/null")
 	term.run(start)
