@@ -22,6 +22,8 @@ type backend struct {
 	dialect  value.Dialect
 	mysql    bool
 	markers  []*plan.Variable
+	// inside is the procedure, or nil for a batch or dynamic SQL.
+	inside *catalog.Module
 }
 
 func (s *Session) newBackend(frame *script.Frame, dialect value.Dialect, markers []*plan.Variable) *backend {
@@ -32,7 +34,7 @@ func (s *Session) newBackend(frame *script.Frame, dialect value.Dialect, markers
 
 func (b *backend) names() *names {
 	n := b.session.names(b.dialect)
-	n.markers = b.markers
+	n.markers, n.inside = b.markers, b.inside
 	return n
 }
 

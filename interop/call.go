@@ -8,6 +8,7 @@ import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
+	"github.com/hybridsql/hybridsql/internal/sql/fingerprint"
 	"github.com/hybridsql/hybridsql/internal/sql/result"
 	"github.com/hybridsql/hybridsql/internal/sql/script"
 	"github.com/hybridsql/hybridsql/internal/sql/tsql"
@@ -80,7 +81,11 @@ func (c *callSite) resolve() {
 		return
 	}
 	n := c.backend.names()
+	if c.stmt.ProcedureVariable != "" {
+		n.inside = nil // a name that is computed is dynamic SQL
+	}
 	if module := n.module(c.name, catalog.Procedure); module != nil {
+		sqlerr.Check(n.require(c.name, catalog.Execute))
 		counters, _ := s.options.Counters.Routines.LoadOrStore(module.ID, &RoutineCounters{})
 		c.counters = counters.(*RoutineCounters)
 		c.bind(n.routine(module))
@@ -88,6 +93,7 @@ func (c *callSite) resolve() {
 		c.counters = nil
 		c.bind(s.systemRoutine(c.name.Object, system))
 	} else {
+		sqlerr.Check(n.require(c.name, catalog.Execute))
 		sqlerr.UnknownProcedure.Raise("there is no procedure '%s'", c.name)
 	}
 	c.stamp = stamp{n.catalog, s.database, s.epoch}
@@ -231,6 +237,7 @@ func (c *callSite) invokeInterpreted() (status value.Value, retries int) {
 type dynamicSource struct {
 	sql, parameters string
 	stamp           stamp
+	authority       catalog.Authority
 }
 
 type dynamicBatch struct {
@@ -240,7 +247,7 @@ type dynamicBatch struct {
 
 // dynamicRoutine compiles dynamic SQL as a procedure with no name.
 func (s *Session) dynamicRoutine(sql, parameters string) *script.Routine {
-	key, length := dynamicSource{sql, parameters, s.stamp()}, len(sql)+len(parameters)
+	key, length := dynamicSource{sql, parameters, s.stamp(), s.authority}, len(sql)+len(parameters)
 	compiled, cached := s.dynamic.get(key, length)
 	if !cached {
 		key.sql, key.parameters = strings.Clone(sql), strings.Clone(parameters)
@@ -250,7 +257,9 @@ func (s *Session) dynamicRoutine(sql, parameters string) *script.Routine {
 		}
 		def := &ast.CreateRoutine{Parameters: sqlerr.Must(tsql.ParseParameters(key.parameters)), Body: body}
 		compiled = dynamicBatch{s.names(value.TSQL).compileRoutine(def, nil), newRequestText(source{Dialect: value.TSQL, Text: key.sql}, body)}
-		s.dynamic.put(key, length, compiled)
+		if !fingerprint.HoldsPassword(sql, value.TSQL) {
+			s.dynamic.put(key, length, compiled)
+		}
 	}
 	if shown := s.activity.text.Load(); shown != nil && shown.isCall && s.state.Depth == 0 {
 		s.activity.text.Store(compiled.text)

@@ -22,6 +22,7 @@ func (b *backend) explain(stmt *ast.Explain) script.Step {
 		add(value.BigIntType, "starts", "rows", "microseconds")
 	}
 	p := b.planOf(stmt.Statement)
+	p.explaining = true
 	return func() script.Flow {
 		p.replan()
 		var measures map[plan.Node]*exec.Measure

@@ -76,7 +76,7 @@ func (n *names) Function(name string, args []builtin.Arg) (*builtin.Operator, er
 	case name == "last_insert_id" && len(args) == 1 && read != nil:
 		return n.setInsertID(args[0].Type)
 	case read == nil:
-		return n.session.options.Host.Function(name, args, n.rules()), nil
+		return n.session.options.Host.Function(name, args, n.rules(), n.authority), nil
 	case len(args) > 0:
 		return nil, sqlerr.ArgumentCount.New("%s takes no arguments here", name)
 	}
@@ -105,7 +105,10 @@ func (n *names) mysqlFunction(name string) (value.Type, builtin.Expr) {
 	switch name {
 	case "database", "schema":
 		return n.textType(), func() value.Value { return textOrNull(s.database) }
-	case "user", "current_user", "session_user", "system_user":
+	case "current_user":
+		user := value.Text(n.actingLogin() + "@%")
+		return n.textType(), func() value.Value { return user }
+	case "user", "session_user", "system_user":
 		return n.textType(), func() value.Value { return value.Text(s.options.User + "@%") }
 	case "version":
 		return n.textType(), func() value.Value { return value.Text(product.MySQLVersion) }
@@ -143,10 +146,14 @@ func (n *names) tsqlFunction(name string) (value.Type, builtin.Expr) {
 			}
 			return value.Bool(s.depth > 0 || s.state.InAtomic)
 		}
-	case "suser_sname", "suser_name", "system_user", "original_login":
+	case "suser_sname", "suser_name", "system_user":
+		login := value.Text(n.actingLogin())
+		return n.textType(), func() value.Value { return login }
+	case "original_login":
 		return n.textType(), func() value.Value { return value.Text(s.options.User) }
 	case "user_name", "current_user", "session_user", "user":
-		return n.textType(), func() value.Value { return value.Text("dbo") }
+		user := textOrNull(n.actingUser())
+		return n.textType(), func() value.Value { return user }
 	case "error_number":
 		return value.IntType, caught(func(e *sqlerr.Error) value.Value { return value.Int(int64(e.TSQL)) })
 	case "error_severity":

@@ -29,6 +29,9 @@ func (b *backend) loadFile(stmt *ast.LoadFile) script.Step {
 
 func (s *Session) openFile(stmt *ast.LoadFile) (io.ReadCloser, error) {
 	if !stmt.Local {
+		if err := s.authority.RequireAdministrator(s.catalog(), "read the server's files with BULK INSERT"); err != nil {
+			return nil, err
+		}
 		return s.options.Host.OpenImport(stmt.Path)
 	}
 	client, ok := s.out.client.(result.FileSender)

@@ -23,6 +23,12 @@ type names struct {
 	database string
 	dialect  value.Dialect
 	markers  []*plan.Variable
+	// authority is that of the code being bound, and inside is its module if that lends
+	// its owner's rights to the names in it.
+	authority catalog.Authority
+	inside    *catalog.Module
+	// explaining says that the plan will be shown, and with it what views are made of.
+	explaining bool
 	// guards collects a check for each name whose meaning the stamp does not cover.
 	guards []func() bool
 	// read lists the user variables that the statement uses.
@@ -39,12 +45,15 @@ type names struct {
 }
 
 func (s *Session) names(dialect value.Dialect) *names {
-	return &names{session: s, catalog: s.catalog(), database: s.database, dialect: dialect, uncheckedKeys: s.settings.uncheckedKeys}
+	return &names{session: s, catalog: s.catalog(), database: s.database, dialect: dialect, uncheckedKeys: s.settings.uncheckedKeys, authority: s.authority}
 }
 
-// within returns names as a module of the given database sees them.
+// within returns names as a module sees them when n calls it.
 func (n *names) within(module *catalog.Module) *names {
-	return &names{session: n.session, catalog: n.catalog, database: n.catalog.Database(module.Database).Name, dialect: module.Source.Dialect}
+	return &names{
+		session: n.session, catalog: n.catalog, database: n.catalog.Database(module.Database).Name, dialect: module.Source.Dialect,
+		authority: n.authority.Within(module), inside: module, explaining: n.explaining,
+	}
 }
 
 func (n *names) rules() builtin.Rules {
@@ -120,12 +129,31 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 		return n.temporary(name)
 	}
 	if schema, database := n.systemSchema(name); schema != "" {
-		view := n.session.options.Host.SystemView(database, schema, name.Object, n.dialect)
+		view := n.session.options.Host.SystemView(database, schema, name.Object, n.dialect, n.authority)
 		if view == nil {
 			return plan.Relation{}, sqlerr.UnknownTable.New("there is no system view '%s.%s'", schema, name.Object)
 		}
 		return plan.Relation{Database: cmp.Or(name.Database, database), Schema: schema, Generator: view}, nil
 	}
+	relation, err := n.storedRelation(name)
+	if ref.Implied || relation.Generator != nil {
+		return relation, err
+	}
+	// Only someone with a right on the name may learn whether anything has it.
+	if denied := n.require(name, 0); denied != nil {
+		return plan.Relation{}, denied
+	}
+	relation.Require = func(wanted catalog.Rights) error {
+		if n.explaining && relation.View != nil {
+			wanted |= catalog.ViewDefinition
+		}
+		return n.require(name, wanted)
+	}
+	return relation, err
+}
+
+// storedRelation finds a table or view, whoever asks.
+func (n *names) storedRelation(name ast.Name) (plan.Relation, error) {
 	place, err := Resolve(n.catalog, n.database, name)
 	if err != nil {
 		return plan.Relation{}, err
@@ -135,12 +163,13 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 		relation.Table = nil
 	}
 	if module := n.catalog.ModuleNamed(place); module != nil && module.Kind == catalog.View {
-		def, inner := n.session.routines.parsed(n.catalog, module).(*ast.CreateView), n.within(module)
+		def := n.session.routines.parsed(n.catalog, module).(*ast.CreateView)
+		inner := n.withinView(module, def)
 		relation.View = &plan.View{Query: def.Query, Columns: def.Columns, Rules: inner.rules(), Schema: inner}
 	} else if relation.Table == nil {
 		// SQL Server's oldest views need no schema.
 		if strings.HasPrefix(strings.ToLower(name.Object), "sys") && n.dialect == value.TSQL {
-			if relation.Generator = n.session.options.Host.SystemView(relation.Database, "sys", name.Object, n.dialect); relation.Generator != nil {
+			if relation.Generator = n.session.options.Host.SystemView(relation.Database, "sys", name.Object, n.dialect, n.authority); relation.Generator != nil {
 				return relation, nil
 			}
 		}
@@ -161,8 +190,11 @@ func (n *names) systemSchema(name ast.Name) (schema, database string) {
 	return "", ""
 }
 
+// mustTable finds a table that rows are to be inserted into.
 func (n *names) mustTable(ref *ast.TableRef) *catalog.Table {
-	def := sqlerr.Must(n.Relation(ref)).Table
+	relation := sqlerr.Must(n.Relation(ref))
+	sqlerr.Check(relation.Allows(catalog.Insert))
+	def := relation.Table
 	if def == nil {
 		sqlerr.NotUpdatable.Raise("'%s' is a view, and a table is needed here", ref.Name)
 	}
@@ -171,7 +203,7 @@ func (n *names) mustTable(ref *ast.TableRef) *catalog.Table {
 
 func (n *names) TableFunction(name ast.Name) (*plan.Generator, error) {
 	if name.Schema == "" || IsSystemSchema(name.Schema) {
-		if generator := n.session.options.Host.SystemView(n.database, "sys", name.Object, n.dialect); generator != nil && generator.Parameters != nil {
+		if generator := n.session.options.Host.SystemView(n.database, "sys", name.Object, n.dialect, n.authority); generator != nil && generator.Parameters != nil {
 			return generator, nil
 		}
 	}
@@ -246,6 +278,9 @@ func (n *names) Parameter(position int) (*plan.Variable, error) {
 }
 
 func (n *names) UserFunction(name ast.Name, args []builtin.Arg) (*builtin.Operator, error) {
+	if err := n.require(name, catalog.Execute); err != nil {
+		return nil, err
+	}
 	module := n.module(name, catalog.Function)
 	if module == nil {
 		return nil, sqlerr.UnknownFunction.New("there is no function '%s'", name)
@@ -280,7 +315,7 @@ func (n *names) RefTo(name catalog.ObjectName) (*ast.TableRef, bool) {
 	if n.catalog.TableNamed(name) == nil {
 		return nil, false
 	}
-	return &ast.TableRef{Name: ast.Name{Database: n.catalog.Database(name.Database).Name, Schema: name.Schema, Object: name.Name}}, true
+	return &ast.TableRef{Name: ast.Name{Database: n.catalog.Database(name.Database).Name, Schema: name.Schema, Object: name.Name}, Implied: true}, true
 }
 
 // ChecksForeignKeys is MySQL's foreign_key_checks.

@@ -17,8 +17,9 @@ import (
 
 // planned is a statement or expression with its latest plan.
 type planned struct {
-	backend *backend
-	bind    script.Binder
+	backend    *backend
+	bind       script.Binder
+	explaining bool
 
 	stamp stamp
 	// guards each report whether a name still means what it did.
@@ -65,7 +66,7 @@ func (p *planned) prepareToRun() *exec.Statement {
 
 func (p *planned) replan() {
 	s, n := p.backend.session, p.backend.names()
-	p.statement, p.stamp = nil, stamp{n.catalog, s.database, s.epoch}
+	p.statement, p.stamp, n.explaining = nil, stamp{n.catalog, s.database, s.epoch}, p.explaining
 	bound, err := p.bind(n.rules(), p.backend.compiler.Frame.Schema(n))
 	if err != nil {
 		fatal := *sqlerr.From(err)
@@ -201,10 +202,14 @@ func (b *backend) selectInto(stmt *ast.SelectStatement) script.Step {
 
 		before := s.identityInsert
 		defer func() { s.identityInsert = before }()
-		if keepsIdentity {
-			s.identityInsert = &b.names().mustTable(insert.Table).ObjectName
-		}
-		if _, err := script.Try(b.query(insert)); err != nil {
+		if err := catch(func() {
+			if keepsIdentity {
+				s.identityInsert = &b.names().mustTable(insert.Table).ObjectName
+			}
+			b.query(insert)()
+		}); err != nil {
+			defer func(own catalog.Authority) { s.authority = own }(s.authority)
+			s.authority = catalog.Unchecked // whoever may create a table need not have the right to drop it
 			dropFailed := catch(func() { b.define(&ast.Drop{Kind: ast.TableObject, Names: []ast.Name{*stmt.Into}, IfExists: true}) })
 			sqlerr.Raise(errors.Join(err, dropFailed))
 		}
@@ -262,6 +267,6 @@ func (s *Session) RunOn(other exec.Storage, p *plan.Plan) {
 func (s *Session) HoldsOn(other exec.Storage, staged *catalog.Catalog, condition ast.Expr) bool {
 	defer func(own exec.Storage) { s.state.Storage = own }(s.state.Storage)
 	s.state.Storage = other
-	n := &names{session: s, catalog: staged, dialect: value.MySQL}
+	n := &names{session: s, catalog: staged, dialect: value.MySQL, authority: catalog.Unchecked}
 	return exec.Compile(sqlerr.Must(plan.BuildCondition(condition, n.rules(), n)), &s.state.Runtime).Expr()().IsTrue()
 }

@@ -3,6 +3,7 @@ package interop
 import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/fingerprint"
 	"github.com/hybridsql/hybridsql/internal/sql/mysql"
 	"github.com/hybridsql/hybridsql/internal/sql/plan"
 	"github.com/hybridsql/hybridsql/internal/sql/result"
@@ -67,7 +68,9 @@ func (s *Session) Execute(sql string, many bool, sink result.Sink) error {
 			if b = newBatch(key); b.markers != nil {
 				sqlerr.Syntax.Raise("a ? marker stands for a parameter, so the statement must be prepared")
 			}
-			s.batches.put(key, len(sql), b)
+			if len(sql) <= longestCached && !fingerprint.HoldsPassword(sql, key.Dialect) {
+				s.batches.put(key, len(sql), b)
+			}
 		}
 		if !many {
 			b.checkSingle()

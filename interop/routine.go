@@ -16,8 +16,14 @@ import (
 type routineCache struct {
 	catalog  *catalog.Catalog
 	trees    map[*catalog.Module]ast.Statement
-	routines map[catalog.ID]*script.Routine
+	routines map[routineKey]*script.Routine
 	types    map[catalog.ID]*catalog.Table
+}
+
+// routineKey has the caller in it because rights are checked when a routine is compiled.
+type routineKey struct {
+	module catalog.ID
+	caller catalog.Authority
 }
 
 func (c *routineCache) use(current *catalog.Catalog) {
@@ -30,7 +36,7 @@ func (c *routineCache) use(current *catalog.Catalog) {
 			trees[module] = tree
 		}
 	}
-	*c = routineCache{current, trees, map[catalog.ID]*script.Routine{}, map[catalog.ID]*catalog.Table{}}
+	*c = routineCache{current, trees, map[routineKey]*script.Routine{}, map[catalog.ID]*catalog.Table{}}
 }
 
 // parsed returns the statement that defines a module.
@@ -47,7 +53,7 @@ func (c *routineCache) parsed(current *catalog.Catalog, module *catalog.Module) 
 
 func (n *names) tableType(name ast.Name) (*catalog.Module, *catalog.Table) {
 	module := n.module(name, catalog.TableType)
-	if module == nil {
+	if module == nil || !n.mayUseType(module) {
 		sqlerr.UnknownType.Raise("there is no type '%s'", name)
 	}
 	cache := &n.session.routines
@@ -67,17 +73,24 @@ func (n *names) tableType(name ast.Name) (*catalog.Module, *catalog.Table) {
 func (n *names) routine(module *catalog.Module) *script.Routine {
 	cache := &n.session.routines
 	tree := cache.parsed(n.catalog, module).(*ast.CreateRoutine)
-	if cache.routines[module.ID] == nil {
-		cache.routines[module.ID] = n.within(module).compileRoutine(tree, nil)
+	key := routineKey{module.ID, n.authority}
+	if cache.routines[key] == nil {
+		inner := n.within(module)
+		inner.explaining = false
+		cache.routines[key] = inner.compileRoutine(tree, nil)
 	}
-	return cache.routines[module.ID]
+	return cache.routines[key]
 }
 
 // compileRoutine compiles def in n's database. bind is as for native.Compile.
 func (n *names) compileRoutine(def *ast.CreateRoutine, bind func(catalog.ID)) *script.Routine {
 	s := n.session
-	if !slices.Contains([]string{"", "OWNER", "SELF", "CALLER", "DBO"}, strings.ToUpper(def.ExecuteAs)) {
-		sqlerr.Unsupported.Raise("EXECUTE AS '%s' is not supported; the only user is dbo", def.ExecuteAs)
+	switch strings.ToUpper(def.ExecuteAs) {
+	case "", "CALLER":
+	case "OWNER", "SELF", "DBO":
+		n.authority = n.chained()
+	default:
+		sqlerr.Unsupported.Raise("EXECUTE AS '%s' is not supported; use OWNER, and have that user create the routine", def.ExecuteAs)
 	}
 	if def.Native {
 		return native.Compile(def, n.nativeHost(), bind)
@@ -98,9 +111,11 @@ func (n *names) compileRoutine(def *ast.CreateRoutine, bind func(catalog.ID)) *s
 		return table
 	})
 	return &script.Routine{Signature: signature, State: &s.state, Compile: func(frame *script.Frame) script.Step {
-		defer func(current string) { s.database = current }(s.database)
-		s.database = n.database
-		return s.scoped(n.database, sqlerr.Must(s.newBackend(frame, n.dialect, nil).compiler.Compile(def.Body)))
+		defer func(current string, caller catalog.Authority) { s.database, s.authority = current, caller }(s.database, s.authority)
+		s.database, s.authority = n.database, n.authority
+		b := s.newBackend(frame, n.dialect, nil)
+		b.inside = n.inside
+		return s.scoped(n.database, n.authority, sqlerr.Must(b.compiler.Compile(def.Body)))
 	}}
 }
 
@@ -109,6 +124,7 @@ func (n *names) nativeHost() native.Host {
 	return native.Host{
 		State: &s.state, Txn: s.txn, Rules: n.rules(), Schema: n, TableType: n.tableType,
 		Routine: func(name ast.Name) (*catalog.Module, *script.Routine) {
+			sqlerr.Check(n.require(name, catalog.Execute))
 			module := n.module(name, catalog.Procedure)
 			if module == nil {
 				module = n.module(name, catalog.Function)
@@ -126,18 +142,19 @@ func (n *names) nativeHost() native.Host {
 // NativeObstacles returns what keeps an interpreted procedure from being compiled
 // natively. It raises errors.
 func (s *Session) NativeObstacles(c *catalog.Catalog, module *catalog.Module) []native.Obstacle {
-	n := (&names{session: s, catalog: c}).within(module)
+	n := s.namesAs(c, catalog.Unchecked).within(module)
 	return native.Obstacles(s.routines.parsed(c, module).(*ast.CreateRoutine), n.nativeHost())
 }
 
-// scoped runs an interpreted body in a database, and afterwards takes back its
-// settings and temporary tables.
-func (s *Session) scoped(database string, body script.Step) script.Step {
+// scoped runs an interpreted body in a database and with an authority, and afterwards takes
+// back its settings and temporary tables.
+func (s *Session) scoped(database string, authority catalog.Authority, body script.Step) script.Step {
 	return func() script.Flow {
 		outerDatabase, settings, identityInsert, level := s.database, s.settings, s.identityInsert, s.txn.Settings.Level
+		caller := s.authority
 		defer func() {
+			s.database, s.identityInsert, s.authority = outerDatabase, identityInsert, caller
 			s.dropTemporaries(s.state.Depth)
-			s.database, s.identityInsert = outerDatabase, identityInsert
 			if s.settings != settings {
 				s.settings = settings
 				s.applySettings()
@@ -146,19 +163,21 @@ func (s *Session) scoped(database string, body script.Step) script.Step {
 				}
 			}
 		}()
-		s.database = database
+		s.database, s.authority = database, authority
 		return body()
 	}
 }
 
 // CheckModule compiles a module against a catalog that already holds it, and returns
-// the objects that it must be bound to. def is its statement, or nil to parse it anew.
+// the objects that it must be bound to. def is the statement that is defining it, or nil
+// for a module that exists, whose owner's rights then do not matter.
 func (s *Session) CheckModule(staged *catalog.Catalog, module *catalog.Module, def ast.Statement) (boundTo []catalog.ID, err error) {
 	defer sqlerr.Catch(&err)
-	n := (&names{session: s, catalog: staged}).within(module)
+	authority := catalog.AuthorityOf(module.Owner.ID)
 	if def == nil {
-		def = s.routines.parsed(staged, module)
+		def, authority = s.routines.parsed(staged, module), catalog.Unchecked
 	}
+	n := s.namesAs(staged, authority).within(module)
 	switch def := def.(type) {
 	case *ast.CreateTableType:
 		n.tableType(ast.Name{Schema: module.Schema, Object: module.Name})
@@ -178,7 +197,7 @@ func (s *Session) CheckModule(staged *catalog.Catalog, module *catalog.Module, d
 // It raises errors.
 func (s *Session) Describe(c *catalog.Catalog, module *catalog.Module) (def ast.Statement, signature *script.Signature) {
 	if module.Kind == catalog.Procedure || module.Kind == catalog.Function {
-		signature = &(&names{session: s, catalog: c}).routine(module).Signature
+		signature = &s.namesAs(c, catalog.Unchecked).routine(module).Signature
 	}
 	return s.routines.parsed(c, module), signature
 }

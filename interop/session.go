@@ -41,9 +41,9 @@ type Host interface {
 	Show(*ast.Show) *plan.Generator
 	// SystemView returns a view or table-valued function of the sys or
 	// information_schema schema, as seen from a database, or nil.
-	SystemView(database, schema, name string, dialect value.Dialect) *plan.Generator
+	SystemView(database, schema, name string, dialect value.Dialect, reader catalog.Authority) *plan.Generator
 	// Function returns a function about the catalog or the server, or nil.
-	Function(name string, args []builtin.Arg, rules builtin.Rules) *builtin.Operator
+	Function(name string, args []builtin.Arg, rules builtin.Rules, caller catalog.Authority) *builtin.Operator
 	// Procedure returns a system procedure, or nil.
 	Procedure(name string) *SystemProcedure
 	// OpenImport opens a file for BULK INSERT.
@@ -71,8 +71,10 @@ type RoutineCounters struct {
 
 // Options describe a connection.
 type Options struct {
-	ID          int
-	User        string
+	ID   int
+	User string
+	// Login is the ID of the login that User names.
+	Login       catalog.ID
 	Dialect     value.Dialect
 	Coordinator *crosscontainer.Coordinator
 	Host        Host
@@ -97,6 +99,9 @@ type Session struct {
 	// database is the current one's name, or empty.
 	database string
 	settings settings
+	// authority is the running batch's or interpreted routine's. Whatever is compiled under
+	// one authority runs under no other, so it is no part of a plan's stamp.
+	authority catalog.Authority
 	transaction
 	call     callState
 	activity activity
@@ -157,7 +162,7 @@ const maxWarnings = 64
 
 // NewSession opens a session with no current database.
 func NewSession(options Options) *Session {
-	s := &Session{options: options, txn: options.Coordinator.NewTxn(options.ID)}
+	s := &Session{options: options, txn: options.Coordinator.NewTxn(options.ID), authority: catalog.AuthorityOf(options.Login)}
 	s.context, s.cancel = context.WithCancel(context.Background())
 	s.out.session = s
 	s.state.Storage, s.state.Sink = storage{s.txn, s}, &s.out
@@ -240,6 +245,9 @@ func (s *Session) Warnings() []Warning { return s.warnings }
 
 // UseDatabase changes the current database.
 func (s *Session) UseDatabase(name string) error {
+	if err := RequireDatabase(s.catalog(), s.authority, name); err != nil {
+		return err
+	}
 	if db := s.catalog().DatabaseNamed(name); db != nil {
 		if err := db.Unavailable(); err != nil {
 			return err

@@ -132,7 +132,9 @@ func (s *Session) lockTables(n *names, stmt *ast.LockTables) {
 		var defs []*catalog.Table
 		var wanted []tableLock
 		for _, item := range stmt.Tables {
-			if def := sqlerr.Must(n.Relation(&ast.TableRef{Name: item.Name})).Table; def != nil {
+			relation := sqlerr.Must(n.Relation(&ast.TableRef{Name: item.Name}))
+			sqlerr.Check(relation.Allows(catalog.Select | catalog.LockTables))
+			if def := relation.Table; def != nil {
 				sqlerr.Check(locks.conflict(def, s.options.ID, item.Write))
 				defs, wanted = append(defs, def), append(wanted, tableLock{def.ID, s.options.ID, item.Write, released})
 			}

@@ -72,7 +72,7 @@ func (quiet) Notify(result.Event) error     { return nil }
 func procedures(tb testing.TB) func(sql string) {
 	e, err := engine.Open(engine.Config{Dir: tb.TempDir(), Password: "secret"})
 	check(tb, err)
-	conn, err := e.Connect(e.ReserveID(), engine.Client{Dialect: value.TSQL})
+	conn, err := e.Connect(e.ReserveID(), engine.Client{User: engine.Administrator, Dialect: value.TSQL})
 	check(tb, err)
 	tb.Cleanup(func() {
 		conn.Close()

@@ -23,6 +23,11 @@ type ID uint32
 // DefaultSchema is the schema that every database has, and the one MySQL sees.
 const DefaultSchema = "dbo"
 
+const defaultSchemaID ID = 1
+
+// MasterID is the ID of the database that SQL Server clients start in.
+const MasterID ID = 1
+
 // Database is a database's definition.
 type Database struct {
 	ID        ID              `json:"id"`
@@ -63,7 +68,7 @@ const (
 // SchemaNamed returns the named schema. DefaultSchema has ID 1 in every database.
 func (d *Database) SchemaNamed(name string) (Schema, bool) {
 	if strings.EqualFold(name, DefaultSchema) {
-		return Schema{ID: 1, Name: DefaultSchema}, true
+		return Schema{ID: defaultSchemaID, Name: DefaultSchema}, true
 	}
 	i := slices.IndexFunc(d.Schemas, func(s Schema) bool { return strings.EqualFold(s.Name, name) })
 	if i < 0 {
@@ -103,23 +108,19 @@ type Module struct {
 	// Native marks natively compiled code and memory-optimized table types.
 	Native bool `json:"native,omitempty"`
 	// BoundTo lists the objects that a schema-bound module needs unchanged.
-	BoundTo []ID `json:"boundTo,omitempty"`
-}
-
-// Login is an account on the server.
-type Login struct {
-	Name string `json:"name"`
-	Credentials
+	BoundTo []ID  `json:"boundTo,omitempty"`
+	Owner   Owner `json:"owner,omitzero"`
 }
 
 // Catalog is a snapshot of every definition on the server.
 type Catalog struct {
-	nextID    ID
-	databases map[ID]*Database
-	tables    map[ID]*Table
-	modules   map[ID]*Module
-	pools     map[ID]*Pool
-	logins    map[string]*Login // by folded name
+	nextID     ID
+	databases  map[ID]*Database
+	tables     map[ID]*Table
+	modules    map[ID]*Module
+	pools      map[ID]*Pool
+	logins     map[string]*Login // by folded name
+	loginsByID map[ID]*Login
 	// objects indexes tables and modules, which share a namespace, by folded name.
 	objects map[ObjectName]ID
 	// references indexes foreign keys by their parent's folded name, once it is needed.
@@ -135,6 +136,7 @@ func New() *Catalog {
 	return &Catalog{
 		nextID: firstID, databases: map[ID]*Database{}, tables: map[ID]*Table{},
 		modules: map[ID]*Module{}, logins: map[string]*Login{}, objects: map[ObjectName]ID{}, pools: map[ID]*Pool{},
+		loginsByID: map[ID]*Login{},
 	}
 }
 
@@ -149,9 +151,6 @@ func (c *Catalog) Table(id ID) *Table { return c.tables[id] }
 
 // Module returns the module with the given ID, or nil.
 func (c *Catalog) Module(id ID) *Module { return c.modules[id] }
-
-// Login returns the named login, or nil.
-func (c *Catalog) Login(name string) *Login { return c.logins[strings.ToLower(name)] }
 
 // DatabaseNamed returns the named database, or nil.
 func (c *Catalog) DatabaseNamed(name string) *Database {

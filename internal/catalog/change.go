@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 )
 
 // Change is one edit to the catalog. Exactly one field is set. A Put adds a
@@ -17,7 +16,8 @@ type Change struct {
 	PutModule   *Module   `json:"putModule,omitempty"`
 	PutLogin    *Login    `json:"putLogin,omitempty"`
 	PutPool     *Pool     `json:"putPool,omitempty"`
-	// Drop removes a table, a module, a pool, or a database with everything in it.
+	// Drop removes a table, a module, a pool, a login, or a database with everything in it.
+	// The rights on what is dropped go with it.
 	Drop ID `json:"drop,omitempty"`
 	// ReserveBelow marks every lower ID as used.
 	ReserveBelow ID `json:"reserveBelow,omitempty"`
@@ -29,9 +29,13 @@ func (c *Catalog) Apply(changes []Change) *Catalog {
 	next := &Catalog{
 		nextID: c.nextID, databases: maps.Clone(c.databases), tables: maps.Clone(c.tables),
 		modules: maps.Clone(c.modules), logins: maps.Clone(c.logins), objects: maps.Clone(c.objects), pools: maps.Clone(c.pools),
+		loginsByID: maps.Clone(c.loginsByID),
 	}
 	for _, change := range changes {
 		next.apply(change)
+	}
+	if slices.ContainsFunc(changes, func(c Change) bool { return c.Drop != 0 || c.PutDatabase != nil }) {
+		next.forgetDropped()
 	}
 	return next
 }
@@ -56,12 +60,13 @@ func (c *Catalog) apply(change Change) {
 		c.nextID = max(c.nextID, m.ID+1)
 	}
 	if l := change.PutLogin; l != nil {
-		c.logins[strings.ToLower(l.Name)] = l
+		c.putLogin(l)
 	}
 	if p := change.PutPool; p != nil {
 		c.pools[p.ID], c.nextID = p, max(c.nextID, p.ID+1)
 	}
 	delete(c.pools, change.Drop)
+	c.dropLogin(change.Drop)
 	if c.databases[change.Drop] != nil {
 		delete(c.databases, change.Drop)
 		for name, id := range c.objects {
@@ -87,9 +92,6 @@ func (c *Catalog) dropObject(id ID) {
 // Changes returns the changes that turn an empty catalog into c.
 func (c *Catalog) Changes() []Change {
 	changes := []Change{{ReserveBelow: c.nextID}}
-	for _, name := range slices.Sorted(maps.Keys(c.logins)) {
-		changes = append(changes, Change{PutLogin: c.logins[name]})
-	}
 	for _, p := range c.Pools() {
 		changes = append(changes, Change{PutPool: p})
 	}
@@ -101,6 +103,9 @@ func (c *Catalog) Changes() []Change {
 	}
 	for _, m := range c.Modules() {
 		changes = append(changes, Change{PutModule: m})
+	}
+	for _, l := range c.Logins() {
+		changes = append(changes, Change{PutLogin: l})
 	}
 	return changes
 }

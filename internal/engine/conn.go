@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/interop"
@@ -34,6 +35,7 @@ type Conn struct {
 
 	engine    *Engine
 	client    Client
+	login     catalog.ID
 	connected time.Time
 	// timedOut belongs to the watcher.
 	timedOut bool
@@ -70,13 +72,18 @@ func (e *Engine) Connect(id int, client Client) (*Conn, error) {
 		return nil, err
 	}
 	limits := e.config.Limits
-	c := &Conn{ID: id, engine: e, client: client, connected: time.Now()}
+	// A login that is disabled after this is ended by a sweep, which waits for e.mu.
+	login := loginNamed(e.coordinator.Catalog(), client.User)
+	if login == nil || login.Disabled {
+		return nil, sqlerr.LoginDisabled.New("login '%s' is disabled", value.Excerpt(client.User))
+	}
+	c := &Conn{ID: id, engine: e, client: client, login: login.ID, connected: time.Now()}
 	c.Session = interop.NewSession(interop.Options{
-		ID: id, User: client.User, Dialect: client.Dialect, StopOnError: client.Dialect == value.MySQL,
+		ID: id, User: client.User, Login: login.ID, Dialect: client.Dialect, StopOnError: client.Dialect == value.MySQL,
 		Coordinator: e.coordinator, Host: host{c}, Counters: &e.counters, Logger: e.Logger(),
 		StatementTimeout: limits.StatementTimeout, IdleTransactionTimeout: limits.IdleTransactionTimeout, SlowStatement: limits.SlowStatement,
 	})
-	if client.Dialect == value.TSQL {
+	if client.Dialect == value.TSQL && (login.DefaultDatabase == "" || c.UseDatabase(login.DefaultDatabase) != nil) {
 		if err := c.UseDatabase(MasterDatabase); err != nil {
 			c.Session.Close()
 			return nil, err
@@ -112,13 +119,15 @@ func (e *Engine) connections() []*Conn {
 	return slices.SortedFunc(maps.Values(e.conns), func(a, b *Conn) int { return cmp.Compare(a.ID, b.ID) })
 }
 
-func (e *Engine) killSession(id int64, queryOnly bool) {
+func (e *Engine) killSession(id int64, queryOnly bool, killer catalog.Authority) {
 	e.mu.Lock()
 	victim := e.conns[int(id)]
 	e.mu.Unlock()
 	switch {
 	case victim == nil:
 		sqlerr.UnknownSession.Raise("there is no connection %d", id)
+	case !killer.Speaks(e.coordinator.Catalog(), victim.login):
+		sqlerr.KillDenied.Raise("connection %d is another login's, which only an administrator may KILL", id)
 	case queryOnly:
 		victim.Cancel()
 	default:

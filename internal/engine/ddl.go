@@ -31,16 +31,24 @@ func (d *ddl) run(stmt ast.Statement) {
 		d.alterDatabase(stmt)
 	case *ast.ResourcePool:
 		d.resourcePool(stmt)
+	case *ast.Grant:
+		d.grant(stmt)
+	case *ast.CreateUser:
+		d.createUser(stmt)
+	case *ast.DropUser:
+		d.dropUser(stmt)
+	case *ast.RoleMember:
+		d.setMember(stmt)
 	case *ast.CreateSchema:
 		d.createSchema(stmt.Name)
 	case *ast.CreateTable:
 		d.createTable(stmt)
 	case *ast.RenameTables:
 		for i, from := range stmt.From {
-			d.rename(d.mustTable(from), d.freeName(stmt.To[i]))
+			d.rename(d.mustTable(from, catalog.Alter), d.freeName(stmt.To[i]))
 		}
 	case *ast.Truncate:
-		d.truncate(d.mustTable(stmt.Table))
+		d.truncate(d.mustTable(stmt.Table, d.rightToReplace()))
 	case *ast.CreateView:
 		d.putModule(stmt, stmt.Name, stmt.Mode, catalog.Module{Kind: catalog.View})
 	case *ast.CreateTableType:
@@ -91,7 +99,9 @@ func (d *ddl) freeName(name ast.Name) catalog.ObjectName {
 	return place
 }
 
-func (d *ddl) mustTable(name ast.Name) *catalog.Table {
+// mustTable finds a table that the statement needs some rights on.
+func (d *ddl) mustTable(name ast.Name, needed catalog.Rights) *catalog.Table {
+	d.require(name, needed)
 	place := d.resolve(name)
 	table := d.catalog().TableNamed(place)
 	if table == nil {
@@ -115,6 +125,7 @@ func (d *ddl) drop(stmt *ast.Drop) {
 		case ast.SchemaObject:
 			d.dropSchema(name.Object, stmt.IfExists)
 		default:
+			d.require(name, rightToDrop(stmt.Kind))
 			if id := d.find(stmt.Kind, name, stmt.IfExists); id != 0 {
 				dropped = append(dropped, catalog.Change{Drop: id})
 			} else if !stmt.IfExists {
@@ -165,7 +176,9 @@ func objectName(c *catalog.Catalog, id catalog.ID) string {
 }
 
 func (d *ddl) putModule(stmt ast.Statement, name ast.Name, mode ast.CreateMode, module catalog.Module) {
-	switch old := d.catalog().ModuleNamed(d.resolve(name)); {
+	d.requireToDefine(name, mode, module.Kind)
+	old := d.catalog().ModuleNamed(d.resolve(name))
+	switch {
 	case old != nil && old.Kind == module.Kind && mode != ast.CreateOnly:
 		module.ID, module.ObjectName = old.ID, old.ObjectName
 	case mode == ast.AlterOnly:
@@ -174,6 +187,7 @@ func (d *ddl) putModule(stmt ast.Statement, name ast.Name, mode ast.CreateMode, 
 		module.ID, module.ObjectName = d.catalog().NextID(), d.freeName(name)
 	}
 	module.Source = catalog.Source{Dialect: d.dialect, Text: stmt.Place().Text}
+	module.Owner = d.ownerOf(stmt, module.Database, old)
 	// The module is checked where it can find itself, and stored once its bindings are known.
 	unbound := module
 	module.BoundTo = sqlerr.Must(d.conn.CheckModule(d.catalog().Apply([]catalog.Change{{PutModule: &unbound}}), &unbound, stmt))

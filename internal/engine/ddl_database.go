@@ -15,6 +15,7 @@ import (
 )
 
 func (d *ddl) createDatabase(stmt *ast.CreateDatabase) {
+	d.requireToCreateDatabase(stmt)
 	sqlerr.Check(define.CheckName(stmt.Name))
 	if d.catalog().DatabaseNamed(stmt.Name) != nil || interop.IsSystemSchema(stmt.Name) {
 		if !stmt.IfNotExists {
@@ -31,6 +32,7 @@ func (d *ddl) createDatabase(stmt *ast.CreateDatabase) {
 		db.Collation = sqlerr.Must(plan.Collation(stmt.Collation))
 	}
 	d.apply(catalog.Change{PutDatabase: db})
+	d.giveToCreator(db)
 }
 
 // database returns a copy of the named database's definition, or the current one's.
@@ -41,6 +43,7 @@ func (d *ddl) database(name string) *catalog.Database {
 }
 
 func (d *ddl) alterDatabase(stmt *ast.AlterDatabase) {
+	d.requireOnDatabase(stmt.Name, catalog.Alter)
 	db := d.anyDatabase(stmt.Name)
 	if stmt.Collation != "" {
 		db.Collation = sqlerr.Must(plan.Collation(stmt.Collation))
@@ -49,6 +52,9 @@ func (d *ddl) alterDatabase(stmt *ast.AlterDatabase) {
 	before := *db
 	for _, option := range stmt.Options {
 		setOption(db, option)
+	}
+	if db.Operations != before.Operations {
+		d.conn.requireAdministrator("take a database offline, bring it back or change its recovery model")
 	}
 	if db.Offline {
 		d.setOffline(db)
@@ -103,6 +109,7 @@ func (d *ddl) dropDatabase(name string, ifExists bool) []catalog.Change {
 	if strings.EqualFold(name, MasterDatabase) || interop.IsSystemSchema(name) {
 		sqlerr.SystemObject.Raise("'%s' is a system database, which cannot be dropped", name)
 	}
+	d.requireOnDatabase(name, catalog.DatabaseRights)
 	db := d.catalog().DatabaseNamed(name)
 	if db != nil {
 		return []catalog.Change{{Drop: db.ID}}
@@ -114,6 +121,7 @@ func (d *ddl) dropDatabase(name string, ifExists bool) []catalog.Change {
 }
 
 func (d *ddl) createSchema(name string) {
+	d.requireOnDatabase("", catalog.Create)
 	sqlerr.Check(define.CheckName(name))
 	db := d.database("")
 	if _, exists := db.SchemaNamed(name); exists || interop.IsSystemSchema(name) {
@@ -124,6 +132,7 @@ func (d *ddl) createSchema(name string) {
 }
 
 func (d *ddl) dropSchema(name string, ifExists bool) {
+	d.requireOnDatabase("", catalog.Drop)
 	db := d.database("")
 	schema, exists := db.SchemaNamed(name)
 	switch {

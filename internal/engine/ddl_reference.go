@@ -9,12 +9,16 @@ import (
 	"github.com/hybridsql/hybridsql/internal/sql/plan"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
+	"github.com/hybridsql/hybridsql/interop"
 )
 
 // parentOf resolves the table that a foreign key of child names. It may not exist.
 func (d *ddl) parentOf(name ast.Name, child catalog.ObjectName) (catalog.ObjectName, *catalog.Table) {
 	if name.Database == "" {
 		name.Database = d.catalog().Database(child.Database).Name
+	}
+	if !interop.Place(d.catalog(), "", name).Is(child) {
+		d.require(name, catalog.References)
 	}
 	place := d.resolve(name)
 	return place, d.catalog().TableNamed(place)

@@ -21,6 +21,7 @@ func (d *ddl) contextIn(database catalog.ID) define.Context {
 }
 
 func (d *ddl) createTable(stmt *ast.CreateTable) {
+	d.require(stmt.Name, catalog.Create)
 	if stmt.IfNotExists && d.isTaken(d.resolve(stmt.Name)) {
 		return
 	}
@@ -47,14 +48,24 @@ func (d *ddl) raiseIdentity(table *catalog.Table, next int64) {
 // copied to new storage while the table is closed to others, and the log record that
 // holds them also makes the switch, so a crash leaves one whole table.
 func (d *ddl) alterTable(stmt *ast.AlterTable) {
-	old := d.mustTable(stmt.Table)
-	d.alterAtOnce(old, sqlerr.Must(define.Alter(old, stmt.Actions, d.contextIn(old.Database))))
+	d.alterAtOnce(d.alteration(stmt))
+}
+
+// alteration returns a table and what a statement would make of it.
+func (d *ddl) alteration(stmt *ast.AlterTable) (*catalog.Table, *define.Alteration) {
+	old := d.mustTable(stmt.Table, d.rightToAlter(stmt))
+	alteration := sqlerr.Must(define.Alter(old, stmt.Actions, d.contextIn(old.Database)))
+	if alteration.Table.Container != old.Container {
+		d.conn.requireAdministrator("move a table between disk and memory")
+	}
+	return old, alteration
 }
 
 func (d *ddl) alterAtOnce(old *catalog.Table, alteration *define.Alteration) {
 	table := alteration.Table
 	if to := alteration.NewName; to != nil {
 		table.ObjectName = d.freeName(ast.Name{Database: to.Database, Schema: cmp.Or(to.Schema, old.Schema), Object: to.Object})
+		d.requireToRename(old, table.ObjectName)
 	}
 	if alteration.Rebuild = alteration.Rebuild || table.Database != old.Database; alteration.Rebuild {
 		table.StorageID = d.catalog().NextID()
@@ -117,6 +128,7 @@ func (d *ddl) rename(old *catalog.Table, to catalog.ObjectName) {
 		d.alterTable(&ast.AlterTable{Table: place(old.ObjectName), Actions: []ast.AlterAction{&ast.RenameTo{Name: place(to)}}})
 		return
 	}
+	d.requireToRename(old, to)
 	table := old.Clone()
 	table.ObjectName = to
 	d.apply(catalog.Change{PutTable: table.Seal()})

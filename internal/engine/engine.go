@@ -115,7 +115,7 @@ func (e *Engine) initialize() error {
 		return err
 	}
 	return e.coordinator.Alter(context.Background(), -1, func(change *crosscontainer.SchemaChange) error {
-		master := &catalog.Database{ID: 1, Name: MasterDatabase, Collation: value.IgnoreCase}
+		master := &catalog.Database{ID: catalog.MasterID, Name: MasterDatabase, Collation: value.IgnoreCase}
 		return change.Apply(catalog.Change{PutLogin: login}, catalog.Change{PutDatabase: master})
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/hybridsql/hybridsql/crosscontainer"
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/engine/sysview"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
@@ -16,9 +17,10 @@ import (
 type host struct{ *Conn }
 
 func (h host) Administer(stmt ast.Statement, dialect value.Dialect) {
+	h.admit(stmt)
 	switch stmt := stmt.(type) {
 	case *ast.Kill:
-		h.engine.killSession(stmt.Session.(*ast.Literal).Value.Int(), stmt.QueryOnly)
+		h.engine.killSession(stmt.Session.(*ast.Literal).Value.Int(), stmt.QueryOnly, h.Authority())
 	case *ast.Checkpoint:
 		sqlerr.Check(h.engine.Checkpoint(h.Context()))
 	case *ast.AlterTable:
@@ -27,7 +29,9 @@ func (h host) Administer(stmt ast.Statement, dialect value.Dialect) {
 		h.backUp(stmt)
 	case *ast.Restore:
 		h.restore(stmt)
-	case *ast.Reconfigure: // changes to pools are in force at once
+	case *ast.Logins:
+		h.changeLogins(stmt, dialect)
+	case *ast.Reconfigure, *ast.FlushPrivileges: // changes to pools and rights are in force at once
 	default:
 		h.alter(dialect, func(d *ddl) { d.run(stmt) })
 		if drop, ok := stmt.(*ast.Drop); ok && drop.Kind == ast.DatabaseObject {
@@ -52,11 +56,11 @@ func (c *Conn) alterWithin(lockTimeout time.Duration, dialect value.Dialect, cha
 func (h host) viewer() *sysview.Viewer {
 	e := h.engine
 	return &sysview.Viewer{
-		Coordinator: e.coordinator, Counters: &e.counters, Started: e.started, Session: h.Session, Moves: e.movesInProgress,
+		Coordinator: e.coordinator, Counters: &e.counters, Started: e.started, Session: h.Session, Authority: h.Authority(), Moves: e.movesInProgress,
 		Connections: func() (list []sysview.Connection) {
 			for _, c := range e.connections() {
 				list = append(list, sysview.Connection{
-					ID: c.ID, User: c.client.User, Address: c.client.Address, Application: c.client.Application, Since: c.connected,
+					ID: c.ID, Login: c.login, User: c.client.User, Address: c.client.Address, Application: c.client.Application, Since: c.connected,
 					Dialect: c.client.Dialect, Activity: c.Activity(),
 				})
 			}
@@ -67,10 +71,10 @@ func (h host) viewer() *sysview.Viewer {
 
 func (h host) Show(stmt *ast.Show) *plan.Generator { return h.viewer().Show(stmt) }
 
-func (h host) SystemView(database, schema, name string, dialect value.Dialect) *plan.Generator {
-	return h.viewer().View(database, schema, name, dialect)
+func (h host) SystemView(database, schema, name string, dialect value.Dialect, reader catalog.Authority) *plan.Generator {
+	return h.viewer().As(reader).View(database, schema, name, dialect)
 }
 
-func (h host) Function(name string, args []builtin.Arg, rules builtin.Rules) *builtin.Operator {
-	return h.viewer().Function(name, args, rules)
+func (h host) Function(name string, args []builtin.Arg, rules builtin.Rules, caller catalog.Authority) *builtin.Operator {
+	return h.viewer().As(caller).Function(name, args, rules)
 }

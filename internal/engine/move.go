@@ -55,8 +55,7 @@ func (h host) alterInUse(stmt *ast.AlterTable, dialect value.Dialect) {
 		}
 	}()
 	h.alter(dialect, func(d *ddl) {
-		old = d.mustTable(stmt.Table)
-		alteration = sqlerr.Must(define.Alter(old, stmt.Actions, d.contextIn(old.Database)))
+		old, alteration = d.alteration(stmt)
 		rows, _ := e.coordinator.Size(old)
 		if rows < onlineFrom || !canMoveOnline(old, alteration) {
 			d.alterAtOnce(old, alteration)

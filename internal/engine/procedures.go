@@ -1,8 +1,10 @@
 package engine
 
 import (
+	"cmp"
 	"strings"
 
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/script"
 	"github.com/hybridsql/hybridsql/internal/sql/tsql"
@@ -31,7 +33,12 @@ func (h host) Procedure(name string) *interop.SystemProcedure {
 			},
 		}
 	}
-	return h.storageProcedure(name)
+	// The rest are for administrators.
+	procedure := cmp.Or(h.storageProcedure(name), h.roleProcedure(name))
+	if procedure != nil {
+		h.requireAdministrator("call " + name)
+	}
+	return procedure
 }
 
 // renameObject is sp_rename.
@@ -39,7 +46,7 @@ func (d *ddl) renameObject(from, to, kind string) {
 	name := sqlerr.Must(tsql.ParseName(from))
 	switch kind = strings.ToUpper(kind); kind {
 	case "", "OBJECT":
-		table := d.mustTable(name)
+		table := d.mustTable(name, catalog.Alter)
 		name.Schema, name.Object = table.Schema, to
 		d.rename(table, d.freeName(name))
 	case "COLUMN", "INDEX":

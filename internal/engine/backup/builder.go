@@ -209,6 +209,12 @@ func (b *builder) changeCatalog(encoded []byte) error {
 			changes[i] = catalog.Change{PutTable: t}
 		case m != nil:
 			translate(&m.Database, &m.ID)
+			if m.Owner.ID != catalog.BuiltInLogin {
+				m.Owner.ID = catalog.NoLogin
+				if login := b.change.Catalog().Login(m.Owner.Name); login != nil {
+					m.Owner = login.AsOwner()
+				}
+			}
 			changes[i] = catalog.Change{PutModule: m}
 		default:
 			changes[i] = catalog.Change{Drop: b.ids[change.Drop]}

@@ -181,7 +181,7 @@ func (r *restore) keep() error {
 	})
 }
 
-// replaceTarget gives a database the target's name and pool, in one commit.
+// replaceTarget gives a database the target's name, pool and users, in one commit.
 func (r *restore) replaceTarget(replacement func(*catalog.Catalog) *catalog.Database) error {
 	return r.Coordinator.Alter(r.ctx, r.LockTimeout, func(change *crosscontainer.SchemaChange) error {
 		old, db := change.Catalog().DatabaseNamed(r.Database), replacement(change.Catalog())
@@ -192,6 +192,7 @@ func (r *restore) replaceTarget(replacement func(*catalog.Catalog) *catalog.Data
 		changes := []catalog.Change{{PutDatabase: db}}
 		if old != nil {
 			db.Pool, changes = old.Pool, append(changes, catalog.Change{Drop: old.ID})
+			changes = append(changes, change.Catalog().HandOver(old.ID, db.ID)...)
 		}
 		// A move that was under way where the backups end will never finish.
 		for _, table := range change.Catalog().Tables() {

@@ -60,21 +60,24 @@ var functions = map[string]function{
 		return found(s.object(idOf(args[0])))(func(o object) value.Value { return value.Text(o.Schema) })
 	}},
 	"object_definition": {textType, []value.Type{idType}, 0, func(s *scope, args []value.Value) value.Value {
-		m := s.catalog.Module(idOf(args[0]))
-		return found(m, m != nil)(func(m *catalog.Module) value.Value { return value.Text(m.Source.Text) })
+		m := s.module(idOf(args[0]))
+		return found(m, m != nil && s.Authority.SeesDefinition(s.catalog, m))(func(m *catalog.Module) value.Value { return value.Text(m.Source.Text) })
 	}},
-	"objectproperty":   {idType, []value.Type{idType, textType}, 0, objectProperty},
-	"objectpropertyex": {idType, []value.Type{idType, textType}, 0, objectProperty},
+	"suser_id":              {idType, []value.Type{textType}, 1, loginID},
+	"user_id":               {idType, []value.Type{textType}, 1, userID},
+	"database_principal_id": {idType, []value.Type{textType}, 1, userID},
+	"objectproperty":        {idType, []value.Type{idType, textType}, 0, objectProperty},
+	"objectpropertyex":      {idType, []value.Type{idType, textType}, 0, objectProperty},
 	"db_id": {idType, []value.Type{textType}, 1, func(s *scope, args []value.Value) value.Value {
 		db := s.catalog.DatabaseNamed(textOr(args, s.database))
-		return found(db, db != nil)(func(db *catalog.Database) value.Value { return idValue(db.ID) })
+		return found(db, s.mayKnowDatabase(db))(func(db *catalog.Database) value.Value { return idValue(db.ID) })
 	}},
 	"db_name": {nameType, []value.Type{idType}, 1, func(s *scope, args []value.Value) value.Value {
 		db := s.catalog.DatabaseNamed(s.database)
 		if len(args) > 0 {
 			db = s.catalog.Database(idOf(args[0]))
 		}
-		return found(db, db != nil)(func(db *catalog.Database) value.Value { return value.Text(db.Name) })
+		return found(db, s.mayKnowDatabase(db))(func(db *catalog.Database) value.Value { return value.Text(db.Name) })
 	}},
 	"schema_id": {idType, []value.Type{textType}, 1, func(s *scope, args []value.Value) value.Value {
 		named := func(x schema) bool { return strings.EqualFold(x.Name, textOr(args, catalog.DefaultSchema)) }
@@ -95,7 +98,7 @@ var functions = map[string]function{
 		return found(find(types(s), numbered))(func(t namedType) value.Value { return value.Text(t.name) })
 	}},
 	"col_name": {nameType, []value.Type{idType, idType}, 0, func(s *scope, args []value.Value) value.Value {
-		t, position := s.catalog.Table(idOf(args[0])), int(args[1].Int())
+		t, position := s.table(idOf(args[0])), int(args[1].Int())
 		return found(t, t != nil && position >= 1 && position <= len(t.VisibleColumns()))(func(t *catalog.Table) value.Value {
 			return value.Text(t.Columns[position-1].Name)
 		})
@@ -119,10 +122,10 @@ func textOr(args []value.Value, otherwise string) string {
 }
 
 func (s *scope) object(id catalog.ID) (object, bool) {
-	if t := s.catalog.Table(id); t != nil {
+	if t := s.table(id); t != nil {
 		return object{t.ObjectName, s.placeOf(t.ObjectName), id, tableKind}, true
 	}
-	if m := s.catalog.Module(id); m != nil {
+	if m := s.module(id); m != nil {
 		return object{m.ObjectName, s.placeOf(m.ObjectName), id, moduleKinds[m.Kind]}, true
 	}
 	return object{}, false
@@ -155,7 +158,7 @@ func objectID(s *scope, args []value.Value) value.Value {
 }
 
 func objectProperty(s *scope, args []value.Value) value.Value {
-	t, m := s.catalog.Table(idOf(args[0])), s.catalog.Module(idOf(args[0]))
+	t, m := s.table(idOf(args[0])), s.module(idOf(args[0]))
 	if t == nil && m == nil {
 		return value.Null
 	}
@@ -229,7 +232,7 @@ func propertyFunction(properties map[string]property, parameters []value.Type, a
 	f.run = func(s *scope, args []value.Value) value.Value {
 		p, known := properties[strings.ToLower(args[len(args)-1].Text())]
 		db := s.catalog.DatabaseNamed(args[0].Text())
-		if !known || len(args) == 2 && db == nil {
+		if !known || len(args) == 2 && !s.mayKnowDatabase(db) {
 			return value.Null
 		}
 		if p.numeric && f.result != idType {

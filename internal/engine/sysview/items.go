@@ -9,7 +9,9 @@ import (
 
 func databases(s *scope) (list []catalog.Database) {
 	for _, db := range s.catalog.Databases() {
-		list = append(list, *db)
+		if s.Authority.SeesDatabase(s.catalog, db.ID) {
+			list = append(list, *db)
+		}
 	}
 	return list
 }
@@ -61,7 +63,7 @@ func (s *scope) tableOf(def *catalog.Table) table {
 
 func tables(s *scope) (list []table) {
 	for _, def := range s.catalog.Tables() {
-		if s.covers(def.Database) && !def.IsShadow() {
+		if s.covers(def.Database) && !def.IsShadow() && s.mayKnow(def.ObjectName) {
 			list = append(list, s.tableOf(def))
 		}
 	}
@@ -151,12 +153,14 @@ type module struct {
 	catalog.Module
 	place
 	def *catalog.Module
+	// readable says that its text may be shown.
+	readable bool
 }
 
 func modules(s *scope) (list []module) {
 	for _, m := range s.catalog.Modules() {
-		if s.covers(m.Database) {
-			list = append(list, module{*m, s.placeOf(m.ObjectName), m})
+		if s.covers(m.Database) && s.mayKnow(m.ObjectName) {
+			list = append(list, module{*m, s.placeOf(m.ObjectName), m, s.Authority.SeesDefinition(s.catalog, m)})
 		}
 	}
 	return list

@@ -64,6 +64,8 @@ func (s *scope) showView(stmt *ast.Show) view {
 		db := s.mustDatabase()
 		text := "CREATE DATABASE " + pick(stmt.IfNotExists, "IF NOT EXISTS ", "") + quoteName(db.Name) + " DEFAULT CHARACTER SET utf8mb4 COLLATE " + db.Collation.MySQLName()
 		return pairs("Database", "Create Database", pair{db.Name, text})
+	case ast.ShowGrants:
+		return s.showGrants(stmt.Login)
 	case ast.ShowTriggers:
 		s.mustDatabase()
 		return pairs("Trigger", "Statement")
@@ -112,10 +114,11 @@ func (s *scope) showServer(stmt *ast.Show) view {
 			r.name("Charset", name).text("Description", "UTF-8").name("Default collation", value.IgnoreCaseAccent.MySQLName()).int("Maxlen", 4)
 		})
 	}
-	return viewOf(tasks, showProcess)
+	return viewOf(ownTasks, showProcess)
 }
 
 func (s *scope) mustDatabase() *catalog.Database {
+	sqlerr.Check(interop.RequireDatabase(s.catalog, s.Authority, s.database))
 	return s.catalog.Database(sqlerr.Must(interop.Resolve(s.catalog, s.database, ast.Name{Object: "SHOW"})).Database)
 }
 

@@ -32,10 +32,10 @@ var standardViews = map[string]view{
 			r.text("TABLE_COMMENT", t.Comment)
 		}
 	}),
-	"views": viewOf(modulesOf(catalog.View), describeStandardView),
+	"views": viewOf(standardViewsOf, describeStandardView),
 	"routines": viewOf(modulesOf(catalog.Procedure, catalog.Function), func(r *row, m module) {
 		r.qualified("ROUTINE", m.database, m.ObjectName).name("ROUTINE_TYPE", pick(m.Kind == catalog.Function, "FUNCTION", "PROCEDURE"))
-		r.text("ROUTINE_DEFINITION", m.Source.Text)
+		r.definition("ROUTINE_DEFINITION", m)
 	}),
 	"columns": viewOf(each(tablesAndViews, columnsOf), describeStandardColumn),
 	"statistics": viewOf(each(visibleIndexes, keyColumnsOf), func(r *row, k keyColumn) {

@@ -11,7 +11,7 @@ import (
 )
 
 var codeModules = viewOf(modulesOf(catalog.Procedure, catalog.Function, catalog.View), func(r *row, m module) {
-	r.id("object_id", m.ID).text("definition", m.Source.Text).bit("is_schema_bound", m.Native).bit("uses_native_compilation", m.Native)
+	r.id("object_id", m.ID).definition("definition", m).bit("is_schema_bound", m.Native).bit("uses_native_compilation", m.Native)
 })
 
 // moduleViews describe procedures, functions, views and table types.
@@ -72,7 +72,7 @@ type dependency struct {
 
 // dependencies lists the objects that modules name and that exist.
 func dependencies(s *scope) (list []dependency) {
-	for _, m := range modules(s) {
+	for _, m := range where(modules, func(m module) bool { return m.readable })(s) {
 		def, _ := s.Session.Describe(s.catalog, m.def)
 		var seen []catalog.ID
 		for _, name := range ast.References(def) {

@@ -18,6 +18,7 @@ import (
 	"github.com/hybridsql/hybridsql/crosscontainer"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/plan"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/interop"
 )
@@ -28,6 +29,8 @@ type Viewer struct {
 	Counters    *interop.Counters
 	Started     time.Time
 	Session     *interop.Session
+	// Authority decides what is shown.
+	Authority   catalog.Authority
 	Connections func() []Connection
 	Moves       func() []Move
 }
@@ -47,6 +50,7 @@ type Move struct {
 type Connection struct {
 	ID                         int
 	User, Address, Application string
+	Login                      catalog.ID
 	Since                      time.Time
 	// Dialect is that of its protocol.
 	Dialect value.Dialect
@@ -64,7 +68,7 @@ type scope struct {
 
 func (s *scope) covers(id catalog.ID) bool {
 	db := s.catalog.Database(id)
-	return (s.database == "" || strings.EqualFold(db.Name, s.database)) && db.Unavailable() == nil
+	return (s.database == "" || strings.EqualFold(db.Name, s.database)) && db.Unavailable() == nil && s.Authority.SeesDatabase(s.catalog, id)
 }
 
 // view makes a generator for a scope, whose catalog is not set yet.
@@ -111,12 +115,13 @@ func viewsOf(schema string) map[string]view {
 	all := maps.Clone(standardViews)
 	maps.Copy(all, standardConstraintViews)
 	maps.Copy(all, absentFeatureViews)
+	maps.Copy(all, privilegeViews)
 	return all
 }
 
 var sysViews = sync.OnceValue(func() map[string]view {
 	all := map[string]view{}
-	for _, group := range []map[string]view{catalogViews, constraintViews, moduleViews, activityViews, usageViews, memoryViews, collectorViews, storageViews} {
+	for _, group := range []map[string]view{accountViews, catalogViews, constraintViews, moduleViews, activityViews, usageViews, memoryViews, collectorViews, storageViews} {
 		maps.Copy(all, group)
 	}
 	return all
@@ -124,12 +129,15 @@ var sysViews = sync.OnceValue(func() map[string]view {
 
 func viewNames(schema string) []string { return slices.Sorted(maps.Keys(viewsOf(schema))) }
 
-// View returns a view as seen from a database, or nil.
+// View returns a view as seen from a database, or nil. It raises errors.
 func (v *Viewer) View(database, schema, name string, dialect value.Dialect) *plan.Generator {
 	name = strings.ToLower(name)
 	found := viewsOf(schema)[name]
 	if found == nil {
 		return nil
+	}
+	if schema == "sys" && !isPublic(name) {
+		sqlerr.Check(v.Authority.RequireAdministrator(v.Coordinator.Catalog(), "read sys."+name))
 	}
 	if schema != "sys" && dialect == value.MySQL || interop.IsSystemSchema(database) {
 		database = ""

@@ -1,6 +1,7 @@
 package sysview
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
@@ -13,6 +14,7 @@ import (
 
 // viewNamed returns a user's view, or nil.
 func (s *scope) viewNamed(name ast.Name) *catalog.Module {
+	sqlerr.Check(interop.Require(s.catalog, s.Authority, s.database, name, 0))
 	if m := s.catalog.ModuleNamed(sqlerr.Must(interop.Resolve(s.catalog, s.database, name))); m != nil && m.Kind == catalog.View {
 		return m
 	}
@@ -60,6 +62,9 @@ func (s *scope) mustTableOrView(name ast.Name) table {
 // createView writes the statement that would make a view in whichever database is current.
 // A view in T-SQL stays as it was written.
 func (s *scope) createView(m *catalog.Module) string {
+	if !s.Authority.SeesDefinition(s.catalog, m) {
+		sqlerr.Check(s.Authority.Require(s.catalog, m.ObjectName, catalog.ViewDefinition, "'"+m.Name+"'"))
+	}
 	if m.Source.Dialect != value.MySQL {
 		return m.Source.Text
 	}
@@ -68,7 +73,9 @@ func (s *scope) createView(m *catalog.Module) string {
 	for _, name := range def.(*ast.CreateView).Columns {
 		names = append(names, quoteName(name))
 	}
-	return "CREATE VIEW " + quoteName(m.Name) + pick(names != nil, " ("+strings.Join(names, ", ")+")", "") + " AS " + mysql.ViewQuery(m.Source.Text)
+	// A dump must not give a view more rights than it has.
+	head := "CREATE " + pick(m.Owner.Name != "", "DEFINER="+quoteName(m.Owner.Name)+"@`%` ", "") + pick(def.(*ast.CreateView).Invoker, "SQL SECURITY INVOKER ", "")
+	return head + "VIEW " + quoteName(m.Name) + pick(names != nil, " ("+strings.Join(names, ", ")+")", "") + " AS " + mysql.ViewQuery(m.Source.Text)
 }
 
 func showCreateView(name, text string) view {
@@ -78,10 +85,23 @@ func showCreateView(name, text string) view {
 	})
 }
 
-func describeStandardView(r *row, m module) {
-	r.qualified("TABLE", m.database, m.ObjectName).text("VIEW_DEFINITION", m.Source.Text).name("CHECK_OPTION", "NONE").name("IS_UPDATABLE", "NO")
+type standardView struct {
+	module
+	invoker bool
+}
+
+func standardViewsOf(s *scope) (list []standardView) {
+	for _, m := range modulesOf(catalog.View)(s) {
+		def, _ := s.Session.Describe(s.catalog, m.def)
+		list = append(list, standardView{m, def.(*ast.CreateView).Invoker})
+	}
+	return list
+}
+
+func describeStandardView(r *row, m standardView) {
+	r.qualified("TABLE", m.database, m.ObjectName).definition("VIEW_DEFINITION", m.module).name("CHECK_OPTION", "NONE").name("IS_UPDATABLE", "NO")
 	if r.dialect == value.MySQL {
-		r.name("DEFINER", "root@%").name("SECURITY_TYPE", "DEFINER")
+		r.name("DEFINER", cmp.Or(m.Owner.Name, "root")+"@%").name("SECURITY_TYPE", pick(m.invoker, "INVOKER", "DEFINER"))
 		r.name("CHARACTER_SET_CLIENT", "utf8mb4").name("COLLATION_CONNECTION", value.IgnoreCaseAccent.MySQLName())
 	}
 }

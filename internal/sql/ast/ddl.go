@@ -274,6 +274,9 @@ type CreateView struct {
 	Name    Name
 	Columns []string
 	Query   *Query
+	// Definer is the login that MySQL's DEFINER names, if any. Invoker is SQL SECURITY INVOKER.
+	Definer string
+	Invoker bool
 }
 
 // CreateTableType is CREATE TYPE ... AS TABLE.

@@ -97,6 +97,8 @@ type TableRef struct {
 	Hints access.Hints
 	// UseIndexes and IgnoreIndexes narrow the optimizer's choice.
 	UseIndexes, IgnoreIndexes []string
+	// Implied marks a reference that the server makes itself, as for a foreign key. It takes no rights.
+	Implied bool
 	// Line is counted from 1, or 0 if it is unknown.
 	Line int
 }

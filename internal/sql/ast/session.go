@@ -93,6 +93,7 @@ const (
 	ShowCharsets
 	ShowProcessList
 	ShowTriggers
+	ShowGrants
 )
 
 // Show is one of MySQL's SHOW statements. Like and Where may be nil.
@@ -104,6 +105,8 @@ type Show struct {
 	Full, Global bool
 	IfNotExists  bool
 	Like, Where  Expr
+	// Login is whose grants to show, or empty for the session's own.
+	Login string
 }
 
 // Kill ends a connection, or only its running statement.

@@ -11,8 +11,12 @@ import (
 
 const maxLength = 1000
 
-// Of returns text that has parsed, with ? for each literal or list of them.
+// Of returns text that has parsed, with ? for each literal or list of them. Whatever
+// may hold a password becomes a ? too, parsed or not.
 func Of(text string, dialect value.Dialect) string {
+	if at := passwordFrom(text, dialect == value.MySQL, false); at >= 0 {
+		text = text[:at] + " ?"
+	}
 	out := make([]byte, 0, min(len(text), maxLength))
 	for mysql := dialect == value.MySQL; text != "" && len(out) < maxLength; {
 		kind, n := next(text, mysql)

@@ -58,6 +58,9 @@ func (l *lowerer) definition(node tidb.StmtNode) ast.Statement {
 	case *tidb.CreateViewStmt:
 		refuseIf(slices.Contains(leadingWords(node.OriginalText(), math.MaxInt), "CHECK"), "WITH CHECK OPTION")
 		view := &ast.CreateView{Name: tableName(node.ViewName), Columns: identifiers(node.Cols), Query: l.query(node.Select)}
+		if view.Invoker = node.Security == tidb.SecurityInvoker; node.Definer != nil {
+			view.Definer = node.Definer.Username
+		}
 		if node.OrReplace {
 			view.Mode = ast.CreateOrAlter
 		}

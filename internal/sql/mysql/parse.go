@@ -16,6 +16,7 @@ import (
 	"github.com/pingcap/tidb/pkg/parser/format"
 
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/fingerprint"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 )
@@ -35,6 +36,9 @@ func Parse(sql string) (statements []ast.Statement, markers int, err error) {
 	checkComplexity(sql)
 	p := parsers.Get().(*parser.Parser)
 	nodes, _, err := p.ParseSQL(sql)
+	if err != nil && fingerprint.HoldsPassword(sql, value.MySQL) {
+		nodes, _, err = p.ParseSQL(withoutVia(sql))
+	}
 	if err != nil {
 		return nil, 0, syntaxError(sql, err)
 	}
@@ -84,7 +88,11 @@ func syntaxError(sql string, cause error) error {
 		return errRoutineInMySQL
 	}
 	match := placeOfError.FindStringSubmatch(cause.Error())
-	switch {
+	switch secret := fingerprint.HoldsPassword(sql, value.MySQL); {
+	case secret && match == nil:
+		return sqlerr.Syntax.New("syntax error; the text is not quoted, since it may hold a password")
+	case secret:
+		return sqlerr.Syntax.New("syntax error on line %s, near column %s; the text is not quoted, since it may hold a password", match[1], match[2])
 	case match == nil:
 		return sqlerr.Syntax.New("syntax error: %s", value.Excerpt(classOfError.ReplaceAllString(cause.Error(), "")))
 	case match[3] == "":

@@ -74,6 +74,9 @@ func (l *lowerer) statement(node tidb.StmtNode) ast.Statement {
 		}
 		return &ast.Kill{Session: intLiteral(int64(node.ConnectionID)), QueryOnly: node.Query}
 	}
+	if stmt := accountStatement(node); stmt != nil {
+		return stmt
+	}
 	return l.definition(node)
 }
 
@@ -200,6 +203,9 @@ var shows = map[tidb.ShowStmtType]ast.ShowKind{
 }
 
 func (l *lowerer) show(node *tidb.ShowStmt) ast.Statement {
+	if node.Tp == tidb.ShowGrants {
+		return showGrants(node)
+	}
 	kind, known := shows[node.Tp]
 	if !known || node.CountWarningsOrErrors || node.Extended || node.Limit != nil {
 		sqlerr.Unsupported.Raise("%s is not supported", strings.Join(leadingWords(restore(node), 3), " "))

@@ -73,6 +73,7 @@ func (b *binder) bindTableRef(ref *ast.TableRef, context fromContext) fromItem {
 		return b.generate(relation.Generator, nil, name, context)
 	case relation.View != nil:
 		refuseHints(ref, context)
+		sqlerr.Check(relation.Allows(catalog.Select))
 		view := relation.View
 		return b.derive(name, view.Columns, context, func() *boundQuery {
 			rules, schema := b.rules, b.schema
@@ -97,7 +98,7 @@ func refuseHints(ref *ast.TableRef, context fromContext) {
 func (b *binder) useTable(ref *ast.TableRef, relation Relation) *Table {
 	table := b.rowOf(relation.Table, aliased(ref.Name, ref.Alias).Object)
 	table.database, table.Private, table.readOnly = relation.Database, relation.Private, relation.ReadOnly
-	table.Use = access.Use{Level: ref.Level, Hints: ref.Hints}
+	table.Use, table.require = access.Use{Level: ref.Level, Hints: ref.Hints}, relation.Require
 	table.barred = indexPositions(table.Def, ref.IgnoreIndexes)
 	if ref.UseIndexes != nil {
 		allowed := indexPositions(table.Def, ref.UseIndexes)

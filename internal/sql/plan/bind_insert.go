@@ -46,6 +46,7 @@ func (b *binder) bindInsert(stmt *ast.Insert) *Insert {
 	if insert.Upsert != nil {
 		c.updates = insert.Upsert.sets
 	}
+	target.writes, target.reads = c.rights(), stmt.Output != nil
 	insert.Integrity = b.bindIntegrity(target, c)
 	return insert
 }
@@ -56,7 +57,7 @@ func (b *binder) insertInto(ref *ast.TableRef) *Insert {
 		refuseTarget(ref.Name)
 	}
 	target := b.useTable(ref, relation)
-	target.Use.Intent = access.ForInsert
+	target.Use.Intent, target.writes = access.ForInsert, catalog.Insert
 	return &Insert{Target: target, NumberZero: b.mysql()}
 }
 

@@ -59,7 +59,11 @@ func (b *binder) bindModification(m *ast.Modification, set []ast.Assignment) (Mo
 	if target == nil || target.readOnly {
 		refuseTarget(ref.Name)
 	}
-	target.Use.Intent = access.ForUpdate
+	_, isJoin := from.(*ast.Join)
+	target.Use.Intent, target.writes, target.reads = access.ForUpdate, catalog.Delete, isJoin || m.Output != nil
+	if set != nil {
+		target.writes = catalog.Update
+	}
 	if m.Target != nil && m.Target != ref {
 		target.Use.Hints |= m.Target.Hints
 		if m.Target.Level != access.LevelUnset {
@@ -182,7 +186,9 @@ func (b *binder) assignedOrdinal(ref *ast.ColumnRef, target *Table, columns []sc
 	if ref.Table.Object == "" && !b.mysql() {
 		return columnOrdinal(target.Def, ref.Column)
 	}
+	logged := len(b.referenced)
 	e := b.resolveColumn(ref, &scope{columns: columns}).unshifted()
+	b.referenced = b.referenced[:logged] // to set a column is not to read it
 	if e.Op != OpColumn || e.Column.Table != target {
 		sqlerr.Unsupported.Raise("column '%s' is not in '%s'; an UPDATE that changes several tables is not supported", ref.Column, target.alias)
 	}

@@ -21,6 +21,11 @@ type Table struct {
 	readOnly        bool
 	// barred lists the indexes that hints rule out.
 	barred []int
+	// writes is what the statement does to the table as its target, and reads says that it
+	// looks at the rows in some way that names no column.
+	writes  catalog.Rights
+	reads   bool
+	require func(catalog.Rights) error
 }
 
 // Column is a column of a Table or, if Table is nil, a value that an operator

@@ -76,6 +76,7 @@ func (b *binder) bindMerge(stmt *ast.Merge) *Merge {
 		}
 		merge.Actions = append(merge.Actions, action)
 	}
+	merge.Target.writes, merge.Target.reads = c.rights(), true
 	merge.Integrity = b.bindIntegrity(merge.Target, c)
 
 	actionType := value.Type{Kind: value.KindVarChar, National: true, Length: 10, Collation: b.rules.Collation}

@@ -66,6 +66,8 @@ type Relation struct {
 	Private Private
 	// ReadOnly marks a table-valued parameter.
 	ReadOnly bool
+	// Require, if set, returns an error unless the statement has the given rights on it.
+	Require func(catalog.Rights) error
 
 	Generator *Generator
 	View      *View

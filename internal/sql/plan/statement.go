@@ -203,6 +203,7 @@ func build(rules builtin.Rules, schema Schema, bind func(*binder) Root) (_ *Plan
 	defer sqlerr.Catch(&err)
 	b := &binder{rules: rules, schema: schema, tableOf: map[*ast.TableRef]*Table{}}
 	root := bind(b)
+	b.checkRights()
 	return &Plan{Root: root, Tables: b.tables, Shape: b.shape, CallsUserCode: b.callsUserCode, Assigns: b.assigns}, nil
 }
 

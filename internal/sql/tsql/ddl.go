@@ -23,6 +23,14 @@ func (p *parser) definition() ast.Statement {
 		return p.alterDatabase()
 	case "CREATE RESOURCE", "ALTER RESOURCE", "DROP RESOURCE":
 		return p.resourceStatement(verb)
+	case "CREATE LOGIN", "ALTER LOGIN", "DROP LOGIN":
+		return p.login(verb)
+	case "CREATE USER", "DROP USER":
+		return p.user(verb)
+	case "ALTER ROLE", "ALTER SERVER":
+		if p.at("ROLE") || p.sees("SERVER", "ROLE") {
+			return p.roleMember()
+		}
 	case "CREATE SCHEMA":
 		return p.createSchema()
 	case "CREATE TABLE":

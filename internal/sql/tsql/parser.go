@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
+	"github.com/hybridsql/hybridsql/internal/sql/fingerprint"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 )
@@ -72,6 +73,9 @@ func (p *parser) expected(what string) {
 	found := "the end of the text"
 	if p.kind != endToken {
 		found = "'" + value.Excerpt(p.source[p.start:p.end]) + "'"
+	}
+	if p.kind != endToken && p.kind != symbolToken && fingerprint.HoldsPassword(p.source, value.TSQL) {
+		found = "other text, which is not quoted since it may be a password"
 	}
 	if reserved[p.key] {
 		found = "the keyword " + p.key

@@ -43,7 +43,7 @@ func (p *parser) placed(parse func() ast.Statement) ast.Statement {
 }
 
 var unsupportedStatements = wordSet(`
-	GRANT DENY REVOKE REVERT SETUSER DBCC GOTO RECONFIGURE SHUTDOWN READTEXT WRITETEXT UPDATETEXT`)
+	DENY REVERT SETUSER DBCC GOTO RECONFIGURE SHUTDOWN READTEXT WRITETEXT UPDATETEXT`)
 
 func (p *parser) anyStatement() ast.Statement {
 	if p.accept("INSERT", "BULK") {
@@ -87,6 +87,8 @@ func (p *parser) statementParser() func(*parser) ast.Statement {
 		return (*parser).execute
 	case "EXPLAIN":
 		return (*parser).explain
+	case "GRANT":
+		return func(p *parser) ast.Statement { return p.grant(false) }
 	case "IF":
 		return (*parser).ifElse
 	case "KILL":
@@ -99,6 +101,8 @@ func (p *parser) statementParser() func(*parser) ast.Statement {
 		return (*parser).restore
 	case "RETURN":
 		return (*parser).returning
+	case "REVOKE":
+		return func(p *parser) ast.Statement { return p.grant(true) }
 	case "ROLLBACK":
 		return (*parser).rollback
 	case "SAVE":

@@ -163,8 +163,8 @@ func (c *conn) admit(ctx context.Context, l *login) (err error) {
 	if err != nil {
 		return err
 	}
-	if c.home = cmp.Or(l.database, engine.MasterDatabase); c.session.UseDatabase(c.home) != nil {
-		return sqlerr.LoginDatabase.New("the login asks for database '%s', which does not exist", value.Excerpt(l.database))
+	if c.home = cmp.Or(l.database, c.session.Status().Database); c.session.UseDatabase(c.home) != nil {
+		return sqlerr.LoginDatabase.New("the login asks for database '%s', which does not exist or in which it has no rights", value.Excerpt(l.database))
 	}
 	if l.language != "" {
 		return c.session.Configure("language", l.language)

@@ -1,0 +1,74 @@
+package accounts_test
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestNoViewShowsWhatIsHidden(t *testing.T) {
+	onBoth(t, func(t *testing.T, w *world) {
+		w.root.define("CREATE TABLE hush_table (hush_id INT IDENTITY PRIMARY KEY, hush_n INT DEFAULT 1 CHECK (hush_n > 0) REFERENCES t (id))",
+			"CREATE VIEW hush_view AS SELECT hush_n FROM hush_table", "CREATE PROCEDURE hush_procedure @hush INT AS RETURN",
+			"CREATE TYPE hush_type AS TABLE (id INT)", "CREATE PROCEDURE shown AS SELECT * FROM hush_table", "CREATE DATABASE hush_database",
+			"GRANT SELECT ON t TO ann", "GRANT EXECUTE ON shown TO ann", "GRANT SELECT TO bob")
+		admin, readable := connect(t, w.server, viaMySQL, "root"), 0
+		for _, schema := range []string{"sys", "information_schema"} {
+			names, _ := admin.query("SHOW TABLES FROM " + schema)
+			for name := range strings.SplitSeq(names, "|") {
+				rows, err := w.ann.query("SELECT * FROM " + schema + "." + w.ann.either(name, "["+name+"]"))
+				if err != nil || strings.HasPrefix(name, "dm_") {
+					w.ann.check(name, err, adminOnly)
+					continue
+				}
+				readable++
+				for _, hidden := range []string{"hush", "vault", "gold", "bob"} {
+					if strings.Contains(rows, hidden) {
+						t.Errorf("%s.%s shows %s: %s", schema, name, hidden, rows)
+					}
+				}
+			}
+		}
+		if readable < 40 {
+			t.Errorf("only %d views can be read", readable)
+		}
+		w.ann.gets("SELECT name FROM sys.objects", "t|shown")
+		w.ann.gets("SELECT name FROM sys.databases", "master|shop")
+		w.ann.gets("SELECT COLUMN_NAME FROM information_schema.columns", "id|n")
+		w.ann.gets("SELECT name FROM sys.server_principals", "ann")
+		w.ann.gets("SELECT class_desc, permission_name FROM sys.database_permissions", "OBJECT_OR_COLUMN SELECT|OBJECT_OR_COLUMN EXECUTE")
+		w.root.gets("SELECT name, CAST(is_sysadmin AS "+w.root.either("SIGNED", "INT")+") FROM sys.server_principals", "root 1|ann 0|bob 0")
+		w.root.gets("SELECT TABLE_NAME, PRIVILEGE_TYPE FROM information_schema.table_privileges", "t SELECT")
+	})
+}
+
+func TestMetadataFunctions(t *testing.T) {
+	w := newWorld(t, viaTDS)
+	w.root.run("CREATE PROCEDURE p AS RETURN", "GRANT EXECUTE ON p TO ann")
+	id, _ := w.root.query("SELECT OBJECT_ID('t')")
+	probe := "SELECT OBJECT_ID('t'), OBJECT_NAME(" + id + "), COL_NAME(" + id + ", 1), OBJECTPROPERTY(" + id + ", 'IsTable'), OBJECT_DEFINITION(OBJECT_ID('p'))"
+	w.ann.gets(probe, "NULL NULL NULL NULL NULL")
+	w.ann.gets("SELECT DB_ID('vault'), DATABASEPROPERTYEX('vault', 'Status'), SUSER_ID('bob'), USER_ID('bob')", "NULL NULL NULL NULL")
+	w.root.run("GRANT VIEW DEFINITION TO ann")
+	w.ann.gets(probe, id+" t id 1 CREATE PROCEDURE p AS RETURN")
+	w.ann.fails(denied, "SELECT * FROM t")
+}
+
+func TestShow(t *testing.T) {
+	w := newWorld(t, viaMySQL)
+	w.root.define("CREATE PROCEDURE p AS RETURN")
+	w.root.run("GRANT SELECT, UPDATE ON t TO ann", "GRANT EXECUTE ON PROCEDURE shop.p TO ann", "GRANT ALL PRIVILEGES ON vault.* TO bob", "FLUSH PRIVILEGES")
+	w.ann.gets("SHOW DATABASES", "information_schema|master|shop|sys")
+	w.ann.gets("SHOW TABLES", "t")
+	w.ann.gets("SHOW GRANTS", "GRANT USAGE ON *.* TO `ann`@`%`|GRANT SELECT, UPDATE ON `shop`.`t` TO `ann`@`%`|GRANT EXECUTE ON PROCEDURE `shop`.`p` TO `ann`@`%`")
+	w.root.gets("SHOW GRANTS FOR 'bob'@'%'", "GRANT USAGE ON *.* TO `bob`@`%`|GRANT ALL PRIVILEGES ON `vault`.* TO `bob`@`%`")
+	w.ann.fails(adminOnly, "SHOW GRANTS FOR bob", "SHOW GRANTS FOR nobody")
+	w.ann.fails(denied, "DESCRIBE hot", "SHOW CREATE TABLE hot", "SHOW INDEX FROM vault.gold")
+	w.ann.fails(databaseClosed, "SHOW TABLES FROM vault", "SHOW CREATE DATABASE vault")
+
+	second := connect(t, w.server, viaMySQL, "ann")
+	if list, err := w.ann.query("SHOW PROCESSLIST"); err != nil || strings.Count(list, " ann ") != 2 || strings.Contains(list, "root") {
+		t.Errorf("got %q, %v", list, err)
+	}
+	id, _ := second.query("SELECT CONNECTION_ID()")
+	w.ann.run("KILL " + id)
+}
