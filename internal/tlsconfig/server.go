@@ -12,6 +12,7 @@ import (
 	"encoding/pem"
 	"net"
 	"os"
+	"regexp"
 	"slices"
 	"time"
 
@@ -23,6 +24,9 @@ func IsRemote(peer net.Addr) bool {
 	address, isTCP := peer.(*net.TCPAddr)
 	return isTCP && !address.IP.IsLoopback()
 }
+
+// hostName matches what a certificate can hold.
+var hostName = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*$`)
 
 // Generate returns a self-signed certificate and its key, in PEM. It names loopback, this
 // machine and the given hosts. It cannot sign others, so trusting it trusts nothing else.
@@ -40,7 +44,7 @@ func Generate(hosts ...string) (certificate, key []byte, err error) {
 	machine, _ := os.Hostname() // a machine with no name is known by the others
 	hosts = slices.Concat(hosts, []string{"localhost", "127.0.0.1", "::1", machine})
 	for _, host := range slices.Compact(slices.Sorted(slices.Values(hosts))) {
-		if ip := net.ParseIP(host); ip == nil && host != "" {
+		if ip := net.ParseIP(host); ip == nil && hostName.MatchString(host) {
 			template.DNSNames = append(template.DNSNames, host)
 		} else if ip != nil && !ip.IsUnspecified() {
 			template.IPAddresses = append(template.IPAddresses, ip)
