@@ -198,6 +198,11 @@ func (r *recovery) apply(_ txlog.Position, record redo.Record) error {
 func (r *recovery) applyEntry(ts clock.Timestamp, e redo.Entry) error {
 	current := r.schema.Load()
 	st := current.storages[e.ID]
+	if st != nil && (e.Kind == redo.MemoryInsert || e.Kind == redo.DiskPut) {
+		if err := st.def.CheckRow(e.Data); err != nil {
+			return err
+		}
+	}
 	switch inMemory, onDisk := st != nil && st.memory != nil, st != nil && st.disk != nil; {
 	case e.Kind == redo.MemoryInsert && inMemory:
 		return st.memory.Restore(e.Data, ts)
@@ -224,11 +229,15 @@ func (r *recovery) applyCatalog(ts clock.Timestamp, encoded []byte) error {
 		return err
 	}
 	current := r.schema.Load()
+	changed, err := current.catalog.ApplyStored(changes)
+	if err != nil {
+		return err
+	}
 	storages := maps.Clone(current.storages)
 	if err := r.createMissing(storages, changes); err != nil {
 		return err
 	}
-	next, unused := current.successor(current.catalog.Apply(changes), storages)
+	next, unused := current.successor(changed, storages)
 	r.dropOnDisk(unused, ts)
 	r.install(next, ts)
 	r.dropInMemory(unused)

@@ -132,17 +132,3 @@ func DecodeChanges(data []byte) ([]Change, error) {
 	}
 	return changes, nil
 }
-
-func (t *Table) wellFormed() bool {
-	for _, index := range t.Indexes {
-		if len(index.Columns) == 0 {
-			return false
-		}
-		for _, key := range index.Columns {
-			if key.Column < 0 || key.Column >= len(t.Columns) {
-				return false
-			}
-		}
-	}
-	return len(t.Indexes) > 0 && t.Container <= Memory
-}

@@ -122,9 +122,44 @@ func (d Directory) readInventory() (*Inventory, error) {
 			return fmt.Errorf("%s has format version %d, and this release reads version %d", path, stored.Version, formatVersion)
 		}
 		changes, err := catalog.DecodeChanges(stored.Changes)
-		inv.Catalog = inv.Catalog.Apply(changes)
-		return err
+		if err == nil {
+			inv.Catalog, err = inv.Catalog.ApplyStored(changes)
+		}
+		if err != nil {
+			return fmt.Errorf("reading %s: %w", path, err)
+		}
+		if !inv.isConsistent() {
+			return blockfile.ErrMalformed
+		}
+		return nil
 	})
+}
+
+// isConsistent reports whether the inventory counts only what its catalog defines, and
+// no more rows than its files could hold.
+func (inv *Inventory) isConsistent() bool {
+	onDisk := map[catalog.ID]bool{}
+	for _, def := range inv.Catalog.Tables() {
+		onDisk[def.StorageID] = def.Container == catalog.Disk
+	}
+	for id := range inv.DiskSizes {
+		if !onDisk[id] {
+			return false
+		}
+	}
+	for id := range inv.Sequences {
+		if inv.Catalog.Table(id) == nil {
+			return false
+		}
+	}
+	for _, p := range inv.Pairs {
+		for _, size := range p.Live {
+			if size.Rows < 0 || size.Rows > p.DataBytes {
+				return false
+			}
+		}
+	}
+	return inv.Sequences != nil && inv.DiskSizes != nil
 }
 
 func (d Directory) writeInventory(inv *Inventory) error {

@@ -105,12 +105,16 @@ func (sc *scan) run(visit func([]Version) error) error {
 	var versions []Version
 	var name []byte
 	var def *catalog.Table
+	var malformed error
 	isGone := func(v Version) bool {
 		if def == nil || def.StorageID != v.Storage {
 			def = sc.tables[v.Storage]
 		}
-		if def == nil || len(sc.deleted) == 0 {
-			return def == nil
+		if def == nil {
+			return true
+		}
+		if malformed = cmp.Or(malformed, def.CheckRow(v.Data)); malformed != nil || len(sc.deleted) == 0 {
+			return false
 		}
 		name = def.Indexes[0].Key.AppendRowKey(appendIdentity(name[:0], v.Origin), v.Data)
 		_, gone := sc.deleted[string(name)]
@@ -120,7 +124,9 @@ func (sc *scan) run(visit func([]Version) error) error {
 		if versions, err = appendVersions(versions[:0], block); err != nil {
 			return err
 		}
-		versions = slices.DeleteFunc(versions, isGone)
+		if versions = slices.DeleteFunc(versions, isGone); malformed != nil {
+			return fmt.Errorf("%w: %w", blockfile.ErrMalformed, malformed)
+		}
 		sc.found.Add(int64(len(versions)))
 		return visit(versions)
 	})

@@ -144,6 +144,29 @@ func (l *Layout) Columns() int { return len(l.fields) }
 // MinSize returns the length of a row whose variable-width columns are empty.
 func (l *Layout) MinSize() int { return l.header }
 
+// Holds reports whether every column can be read from row, which has nothing else.
+func (l *Layout) Holds(row []byte) bool {
+	if len(row) < l.header {
+		return false
+	}
+	end := l.header
+	for i := range l.fields {
+		f, start := &l.fields[i], end
+		switch {
+		case f.format < formatBytes:
+			continue
+		case f.longOffsets:
+			end = int(binary.LittleEndian.Uint32(row[f.offset:]))
+		default:
+			end = int(binary.LittleEndian.Uint16(row[f.offset:]))
+		}
+		if end < start || f.format == formatWideDecimal && !f.IsNull(row) && end-start < 8 {
+			return false
+		}
+	}
+	return end == len(row)
+}
+
 // AppendRow encodes one value for each column. The values must already fit their
 // columns' types and nullability.
 func (l *Layout) AppendRow(dst []byte, values []Value) []byte {

@@ -130,6 +130,9 @@ func (b *builder) remove(e redo.Entry) error {
 	case redo.RaiseSequence, redo.SetSequence:
 		return b.count(def, e)
 	case redo.DiskPut:
+		if err := def.CheckRow(e.Data); err != nil {
+			return err
+		}
 		b.key = def.Indexes[0].Key.AppendRowKey(b.key[:0], e.Data)
 		key = b.key
 	default:
@@ -154,6 +157,9 @@ func (b *builder) insert(e redo.Entry) error {
 		return nil
 	}
 	def, err := b.table(e)
+	if err == nil {
+		err = def.CheckRow(e.Data)
+	}
 	if err != nil {
 		return err
 	}
@@ -229,6 +235,9 @@ func (b *builder) changeCatalog(encoded []byte) error {
 				translate(&m.BoundTo[i])
 			}
 		}
+	}
+	if _, err := b.change.Catalog().ApplyStored(changes); err != nil {
+		return err
 	}
 	if err := b.change.Apply(changes...); err != nil {
 		return err

@@ -81,6 +81,9 @@ func (r *rowReader) findInBase() ([]byte, error) {
 		if row == nil {
 			return nil, err
 		}
+		if err := r.def.CheckRow(row); err != nil {
+			return nil, err
+		}
 		if r.baseKey = r.def.Indexes[0].Key.AppendRowKey(r.baseKey[:0], row); bytes.Equal(r.baseKey, r.key) {
 			return row, err
 		}
