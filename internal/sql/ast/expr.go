@@ -17,6 +17,10 @@ import (
 // Go cannot recover from a stack overflow.
 const MaxDepth = 4000
 
+// MaxTokens bounds the tokens of one text, apart from commas and closing parentheses.
+// Each takes some hundreds of bytes by the time that it has been compiled.
+const MaxTokens = 2_000_000
+
 // Name is a possibly qualified object name. Parts left out are empty. MySQL has
 // no schemas: its db.t sets Database.
 type Name struct {

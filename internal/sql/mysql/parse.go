@@ -120,7 +120,7 @@ type placedMarker struct {
 // descend counts a level of nesting, and returns what to call on the way back.
 func (l *lowerer) descend() func() {
 	if l.depth++; l.depth > ast.MaxDepth {
-		sqlerr.TooComplex.Raise("the statement nests more than %d levels deep; split it up", ast.MaxDepth)
+		raiseTooDeep()
 	}
 	return func() { l.depth-- }
 }

@@ -6,9 +6,9 @@ import "strings"
 // dump can put it inside one.
 func ViewQuery(create string) string {
 	var query strings.Builder
-	for found := false; create != ""; {
-		length, significant := firstToken(create)
-		switch token := create[:length]; {
+	found := false
+	for token, significant := range pieces(create) {
+		switch {
 		case !found:
 			found = strings.EqualFold(token, "AS")
 		case significant || token[0] <= ' ':
@@ -16,7 +16,6 @@ func ViewQuery(create string) string {
 		default:
 			query.WriteByte(' ')
 		}
-		create = create[length:]
 	}
 	return strings.Trim(query.String(), " \t\r\n;")
 }

@@ -2,20 +2,35 @@ package mysql
 
 import (
 	"iter"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+
+	tidbfeature "github.com/pingcap/tidb/pkg/parser/tidb"
 
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
-	"github.com/hybridsql/hybridsql/internal/sqlerr"
 )
 
 // tokens splits sql roughly into words, quoted text and single symbols, without
 // comments. It serves the few decisions that must be made without TiDB's tree.
 func tokens(sql string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for sql != "" {
-			length, significant := firstToken(sql)
-			if significant && !yield(sql[:length]) {
+		for token, significant := range pieces(sql) {
+			if significant && !yield(token) {
+				return
+			}
+		}
+	}
+}
+
+// pieces is tokens with the spaces and comments. It must agree with TiDB's lexer on where
+// comments and strings end, or checkComplexity could miss text that TiDB reads.
+func pieces(sql string) iter.Seq2[string, bool] {
+	return func(yield func(piece string, significant bool) bool) {
+		for inExecutable := false; sql != ""; {
+			length, significant := firstToken(sql, &inExecutable)
+			if !yield(sql[:length], significant) {
 				return
 			}
 			sql = sql[length:]
@@ -23,7 +38,18 @@ func tokens(sql string) iter.Seq[string] {
 	}
 }
 
-func firstToken(s string) (length int, significant bool) {
+var tidbFeatures = regexp.MustCompile(`^/\*T!\[([\w$[:^ascii:]]+(?:,[\w$[:^ascii:]]+)*)\]`)
+
+// isExecutable reports whether s begins with a comment whose contents are SQL.
+func isExecutable(s string) bool {
+	if !strings.HasPrefix(s, "/*T!") {
+		return strings.HasPrefix(s, "/*!")
+	}
+	features := tidbFeatures.FindStringSubmatch(s)
+	return features == nil || tidbfeature.CanParseFeature(strings.Split(features[1], ",")...)
+}
+
+func firstToken(s string, inExecutable *bool) (length int, significant bool) {
 	through := func(from int, end string) int {
 		if i := strings.Index(s[from:], end); i >= 0 {
 			return from + i + len(end)
@@ -45,13 +71,15 @@ func firstToken(s string) (length int, significant bool) {
 			}
 		}
 		return min(length+1, len(s)), true
-	case c == '#', strings.HasPrefix(s, "--") && (len(s) == 2 || s[2] <= ' '):
+	case c == '#', strings.HasPrefix(s, "--") && (len(s) == 2 || unicode.IsSpace(rune(s[2]))):
 		return through(1, "\n"), false
-	case strings.HasPrefix(s, "/*!"), strings.HasPrefix(s, "/*T!"): // what follows is SQL
+	case isExecutable(s):
+		*inExecutable = true
 		return len(s) - len(strings.TrimLeft(s[through(0, "!"):], "0123456789")), false
 	case strings.HasPrefix(s, "/*"):
 		return through(2, "*/"), false
-	case strings.HasPrefix(s, "*/"):
+	case *inExecutable && strings.HasPrefix(s, "*/"):
+		*inExecutable = false
 		return 2, false
 	}
 	return 1, true
@@ -70,35 +98,6 @@ func leadingWords(sql string, n int) (words []string) {
 		words = append(words, strings.ToUpper(token[:min(len(token), 32)]))
 	}
 	return words
-}
-
-// checkComplexity refuses text whose tree could be deep enough to overflow the stack
-// in TiDB's parser, which walks it before we see it. Lists of values add no depth.
-func checkComplexity(sql string) {
-	const mostParts = 500_000
-	if len(sql) <= mostParts {
-		return
-	}
-	parts, open, previous := 0, 0, ""
-	for token := range tokens(sql) {
-		switch c := token[0]; {
-		case c == '(':
-			open++
-		case c == ')':
-			open--
-		case c == ',', c == '\'', c == '"', c == '?', c == '.', c >= '0' && c <= '9' && strings.Trim(token, "0123456789") == "":
-		case (previous == "," || previous == "(") && (c == '-' || strings.HasPrefix(token, "0x") || isConstantWord(token)):
-		default:
-			parts++
-		}
-		if previous = token; parts+open > mostParts {
-			sqlerr.TooComplex.Raise("the statement has more than %d names and operators; split it up", mostParts)
-		}
-	}
-}
-
-func isConstantWord(word string) bool {
-	return slices.ContainsFunc([]string{"NULL", "DEFAULT", "TRUE", "FALSE", "_binary"}, func(w string) bool { return strings.EqualFold(w, word) })
 }
 
 // transactionStatement parses text that only begins or ends a transaction, or returns

@@ -95,6 +95,7 @@ func (b *binder) bindCompare(op ast.CompareOp, left, right ast.Expr, s *scope) *
 	if !ok || len(rights.Items) != len(lefts.Items) {
 		sqlerr.SubqueryColumns.Raise("a list of %d values can only be compared with another of that length", len(lefts.Items))
 	}
+	checkListLength("a list that is compared", len(lefts.Items))
 	switch op {
 	case ast.NotEqual:
 		return not(b.bindCompare(ast.Equal, left, right, s))

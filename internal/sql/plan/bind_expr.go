@@ -11,6 +11,15 @@ import (
 )
 
 func (b *binder) bindExpr(e ast.Expr, s *scope) *Expr {
+	b.exprs++
+	if b.exprDepth++; b.exprDepth > maxExprDepth || b.exprs > maxExprs {
+		sqlerr.TooComplex.Raise("with its views and common tables expanded, the statement nests over %d expressions deep or has over %d", maxExprDepth, maxExprs)
+	}
+	defer func() { b.exprDepth-- }()
+	return b.bindNode(e, s)
+}
+
+func (b *binder) bindNode(e ast.Expr, s *scope) *Expr {
 	switch e := e.(type) {
 	case *ast.Literal:
 		t := e.Type

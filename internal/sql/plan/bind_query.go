@@ -71,6 +71,7 @@ func (b *binder) bindValues(values *ast.Values, parent *scope) *boundQuery {
 	s := &scope{parent: parent}
 	node := &Values{}
 	for _, row := range values.Rows {
+		checkListLength("a row of VALUES", len(row))
 		if len(row) != len(values.Rows[0]) {
 			sqlerr.ValueCountMismatch.Raise("every row of VALUES must have %d values, like the first", len(values.Rows[0]))
 		}

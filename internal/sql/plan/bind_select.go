@@ -10,6 +10,7 @@ import (
 // bindSelect binds one SELECT with the ORDER BY and limit that apply to it, and
 // stacks its operators: join, group, HAVING, windows, DISTINCT, sort, limit.
 func (b *binder) bindSelect(sel *ast.Select, order []ast.Order, writtenLimit *ast.Limit, parent *scope) *boundQuery {
+	checkListLength("GROUP BY or ORDER BY", max(len(sel.GroupBy), len(order)))
 	g := &grouping{firstColumn: b.columnCount}
 	from, input := b.bindFromWhere(sel.From, sel.Where, fromContext{parent: parent, locking: sel.Locking})
 	g.endColumn = b.columnCount
@@ -89,6 +90,7 @@ func (b *binder) bindSelect(sel *ast.Select, order []ast.Order, writtenLimit *as
 func (b *binder) bindItems(items []ast.SelectItem, s *scope) []output {
 	var outputs []output
 	for _, item := range items {
+		checkListLength("the select list", len(outputs)+1)
 		if item.Expr == nil {
 			outputs = append(outputs, expandStar(item.Table, s)...)
 			continue
@@ -101,6 +103,7 @@ func (b *binder) bindItems(items []ast.SelectItem, s *scope) []output {
 		}
 		outputs = append(outputs, out)
 	}
+	checkListLength("the select list", len(outputs))
 	return outputs
 }
 

@@ -17,7 +17,19 @@ import (
 const (
 	maxQueryBlocks = 20_000
 	maxQueryDepth  = 128
+	maxExprs       = 2 * ast.MaxTokens
+	maxExprDepth   = 2 * ast.MaxDepth
 )
+
+// maxListLength bounds the columns of a query and the values of a row, which are
+// searched by name or bound by recursion.
+const maxListLength = 8192
+
+func checkListLength(what string, length int) {
+	if length > maxListLength {
+		sqlerr.TooManyColumns.Raise("%s has more than the limit of %d columns", what, maxListLength)
+	}
+}
 
 // binder holds the state of one statement's binding. Its methods report errors by
 // sqlerr.Raise.
@@ -33,9 +45,10 @@ type binder struct {
 	// columnCount is the serial of the next column.
 	columnCount int
 	// referenced logs every column that a name has resolved to.
-	referenced    []*Column
-	blocks, depth int
-	cascades      map[*catalog.Table]*Integrity
+	referenced       []*Column
+	blocks, depth    int
+	exprs, exprDepth int
+	cascades         map[*catalog.Table]*Integrity
 	// conversions saves resolving the same one for each row of a long VALUES list.
 	conversions map[conversionKey]*builtin.Operator
 }

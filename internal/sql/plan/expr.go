@@ -7,6 +7,7 @@ import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 )
 
@@ -116,6 +117,9 @@ func compound(op Op, t value.Type, args ...*Expr) *Expr {
 		if arg.Type.Class() == value.ClassText {
 			e.strength = max(e.strength, arg.strength)
 		}
+	}
+	if e.descendants > maxExprs {
+		sqlerr.TooComplex.Raise("with its aliases expanded, an expression has over %d parts; split it up", maxExprs)
 	}
 	return e
 }

@@ -46,10 +46,26 @@ func ParseName(text string) (ast.Name, error) {
 func parseAll[T any](text string, parse func(*parser) T) (_ T, err error) {
 	defer sqlerr.Catch(&err)
 	p := &parser{lexer: newLexer(text)}
+	if len(text) > ast.MaxTokens {
+		checkTokenCount(p.lexer)
+	}
 	p.advance()
 	parsed := parse(p)
 	if p.kind != endToken {
 		p.expected("the end of the text")
 	}
 	return parsed, nil
+}
+
+// checkTokenCount refuses a text before any memory has gone into its tree.
+func checkTokenCount(l lexer) {
+	count := 0
+	for t := l.scan(); t.kind != endToken; t = l.scan() {
+		if t.key == "," || t.key == ")" {
+			continue
+		}
+		if count++; count > ast.MaxTokens {
+			l.raiseAt(t, sqlerr.TooComplex, "the request has more than %d values, names and operators; split it up", ast.MaxTokens)
+		}
+	}
 }

@@ -1,5 +1,5 @@
-// Package wildcard matches the patterns of LIKE and PATINDEX, in time bounded by
-// the product of the lengths of pattern and string.
+// Package wildcard matches the patterns of LIKE and PATINDEX, in time linear in the
+// string but for a bounded amount of going back.
 package wildcard
 
 import (
@@ -7,6 +7,7 @@ import (
 	"sync"
 	"unicode/utf8"
 
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 )
 
@@ -130,14 +131,21 @@ func (p *Pattern) fold(r rune) rune {
 	return p.syntax.Collation.Fold(r)
 }
 
+// A match cannot be cancelled, and at worst takes the product of the two lengths. These
+// allow it about a second more than any short pattern needs.
+const (
+	spareSteps   = 1 << 28
+	stepsPerByte = 32
+)
+
 // Find returns the byte offset at which the pattern, less any leading %, matches
-// s; or -1 if the pattern does not match all of s.
+// s; or -1 if the pattern does not match all of s. It raises an error if that takes too long.
 func (p *Pattern) Find(s string) int {
 	// A mismatch goes back to the latest %, which takes one more character.
 	// Earlier ones never need to: the latest can take whatever they could.
 	at, i, found := 0, 0, 0
 	retryAt, retryElement, leading := 0, -1, true
-	for {
+	for steps := spareSteps + stepsPerByte*len(s); ; steps-- {
 		if i == len(p.elements) {
 			if at == len(s) || retryElement == i || p.syntax.IgnorePadding && strings.TrimLeft(s[at:], " ") == "" {
 				return found
@@ -149,6 +157,9 @@ func (p *Pattern) Find(s string) int {
 			continue
 		} else if at < len(s) {
 			r, size := p.syntax.next(s[at:])
+			if steps -= len(e.members); steps < 0 {
+				sqlerr.TooComplex.Raise("a pattern of %d characters takes too long to match against %d bytes; shorten it", len(p.elements), len(s))
+			}
 			if e.kind == literal && p.fold(r) == e.folded || e.kind == anyOne || e.kind == class && p.inClass(e.members, s[at:at+size]) {
 				at, i = at+size, i+1
 				continue
