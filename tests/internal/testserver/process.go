@@ -53,12 +53,19 @@ var bannerAddresses = regexp.MustCompile(`mysql +(\S+)\n +tds +(\S+)\n +http +(\
 // server is ready. It is killed when the test ends.
 func Launch(t testing.TB, dir string, env ...string) *Process {
 	t.Helper()
+	return LaunchWith(t, dir, nil, env...)
+}
+
+// LaunchWith is Launch with more flags.
+func LaunchWith(t testing.TB, dir string, flags []string, env ...string) *Process {
+	t.Helper()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer log.Close()
 	p := &Process{cmd: Command(t, "serve", "--data", dir, "--mysql", anyPort, "--tds", anyPort), logPath: log.Name(), exited: make(chan struct{})}
+	p.cmd.Args = append(p.cmd.Args, flags...)
 	p.cmd.Env, p.cmd.Stderr = append(p.cmd.Env, env...), log
 	if err := p.cmd.Start(); err != nil {
 		t.Fatal(err)
