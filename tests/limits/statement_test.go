@@ -93,6 +93,9 @@ var shapes = []struct {
 	{"JSON", overMySQL, func(n int) string {
 		return fmt.Sprintf("SELECT JSON_LENGTH(CAST(CONCAT(REPEAT('[', %d), REPEAT(']', %[1]d)) AS JSON))", n)
 	}, 1000, "1", 5_000_000, "JSON"},
+	{"JSON path", overMySQL, func(n int) string {
+		return fmt.Sprintf("INSERT INTO sink VALUES (0, JSON_LENGTH(JSON_SET('[]', CONCAT('$', REPEAT('[0]', %d)), 1)))", n)
+	}, 1000, "", 20_000, "not a path"},
 	{"computed string", overMySQL, func(n int) string { return fmt.Sprintf("SELECT LENGTH(REPEAT('x', %d)) > 0", n) }, 10_000_000, "1", 2_000_000_000, "64 MiB"},
 	{"pattern", overMySQL, func(n int) string { return fmt.Sprintf("SELECT 'a' LIKE REPEAT('%%', %d)", n) }, 100_000, "1", 2_000_000, "1 MiB"},
 	{"pattern that goes back", overMySQL, func(n int) string {

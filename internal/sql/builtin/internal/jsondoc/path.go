@@ -18,12 +18,16 @@ type step struct {
 
 var stepSyntax = regexp.MustCompile(`^\s*(?:\.\s*(\*|"(?:[^"\\]|\\.)*"|[^.\[\s*"]+)|\[\s*(\*|\d{1,9})\s*\])`)
 
+// maxSteps is the deepest that Parse accepts. A longer path could only serve to put one
+// document below another until the recursion over them overflowed the stack.
+const maxSteps = 10_000
+
 // ParsePath reads a path of members, positions and * wildcards.
 func ParsePath(text string) (path Path, ok bool) {
 	text, ok = strings.CutPrefix(strings.TrimSpace(text), "$")
 	for ok && text != "" {
 		match := stepSyntax.FindStringSubmatch(text)
-		if match == nil {
+		if match == nil || len(path) == maxSteps {
 			return nil, false
 		}
 		s := step{member: match[1] != "", wild: match[1] == "*" || match[2] == "*", key: match[1]}
