@@ -140,7 +140,7 @@ func TestNestedDefinitions(t *testing.T) {
 
 func TestRequestSize(t *testing.T) {
 	t.Parallel()
-	s := launch(t, 512*mebibyte)
+	s := launch(t, 768*mebibyte)
 	s.overBoth(t, "text", func(t *testing.T, over protocol, c *client) {
 		padded := chain("SELECT 1 /*", "x", "*/")
 		c.expect(t, padded(4*mebibyte), "1")

@@ -146,12 +146,11 @@ func showGrants(node *tidb.ShowStmt) ast.Statement {
 func withoutVia(sql string) string {
 	var parts []string
 	var places []int // of the significant parts
-	for sql != "" {
-		length, significant := firstToken(sql)
+	for piece, significant := range pieces(sql) {
 		if significant {
 			places = append(places, len(parts))
 		}
-		parts, sql = append(parts, sql[:length]), sql[length:]
+		parts = append(parts, piece)
 	}
 	is := func(i int, word string) bool { return i < len(places) && strings.EqualFold(parts[places[i]], word) }
 	for i := range places {

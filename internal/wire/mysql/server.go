@@ -36,12 +36,11 @@ type Options struct {
 	// loopback always may.
 	AllowPlaintext bool
 	// LoginTimeout bounds the time from connecting to being logged in. It defaults to
-	// ten seconds.
+	// the engine's.
 	LoginTimeout time.Duration
 }
 
 const (
-	defaultLoginTimeout = 10 * time.Second
 	// watchInterval is how often the watcher looks at connections.
 	watchInterval = 100 * time.Millisecond
 	// acceptPause follows a failure to accept, such as for lack of file descriptors.
@@ -61,7 +60,7 @@ type server struct {
 
 func newServer(e *engine.Engine, options Options) *server {
 	if options.LoginTimeout <= 0 {
-		options.LoginTimeout = defaultLoginTimeout
+		options.LoginTimeout = e.Limits().LoginTimeout
 	}
 	return &server{engine: e, options: options, started: time.Now(), serving: context.Background(), conns: map[*conn]struct{}{}}
 }

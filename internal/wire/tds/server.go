@@ -37,7 +37,7 @@ type Options struct {
 	// loopback always may.
 	AllowPlaintext bool
 	// LoginTimeout bounds the time from connecting to being logged in. Zero means
-	// ten seconds.
+	// the engine's.
 	LoginTimeout time.Duration
 }
 
@@ -58,7 +58,7 @@ func Serve(ctx context.Context, listener net.Listener, e *engine.Engine, options
 		return fmt.Errorf("generating a TLS certificate: %w", err)
 	}
 	if s.LoginTimeout == 0 {
-		s.LoginTimeout = 10 * time.Second
+		s.LoginTimeout = e.Limits().LoginTimeout
 	}
 	var connections sync.WaitGroup
 	defer connections.Wait()
