@@ -46,6 +46,7 @@ func TestPanicInLoggedCommitHaltsTheServer(t *testing.T) {
 				check(test.commit(s))
 			}()
 
+			expect(t, s.WritesStopped() != nil, true)
 			expectError(t, earlier.Commit(), 9001)
 			for _, table := range []string{"memory", "disk"} {
 				expectError(t, s.connect().add(table, 1, 100), 9001)

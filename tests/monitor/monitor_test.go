@@ -222,7 +222,7 @@ func TestReadiness(t *testing.T) {
 
 func TestPagesNeedTheAdministrator(t *testing.T) {
 	f := start(t, server.Config{})
-	testserver.Exec(t, f.db, "CREATE DATABASE `<b>&x`")
+	testserver.Exec(t, f.db, "CREATE DATABASE `<b>&x`", "CREATE USER app IDENTIFIED BY 'pw'", "GRANT ALL ON shop.* TO app")
 	for path, want := range map[string]string{
 		"/":                                `<a href="advice?database=%3cb%3e%26x">&lt;b&gt;&amp;x</a>`,
 		"/advice?database=%3cb%3e%26x":     "Advice for &lt;b&gt;&amp;x",
@@ -232,6 +232,7 @@ func TestPagesNeedTheAdministrator(t *testing.T) {
 		"/debug/pprof/trace?seconds=0.001": "go 1.",
 	} {
 		get(t, f.HTTP+path, http.StatusUnauthorized)
+		get(t, "app:pw@"+f.HTTP+path, http.StatusForbidden)
 		get(t, administrator+f.HTTP+path, http.StatusOK, want)
 	}
 	get(t, "root:guess@"+f.HTTP+"/debug/pprof/heap", http.StatusUnauthorized)

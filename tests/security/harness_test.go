@@ -12,16 +12,12 @@ import (
 	"net/url"
 	"path/filepath"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 
 	"github.com/go-sql-driver/mysql"
 	_ "github.com/microsoft/go-mssqldb"
 
-	"github.com/hybridsql/hybridsql/crosscontainer"
-	"github.com/hybridsql/hybridsql/internal/catalog"
-	"github.com/hybridsql/hybridsql/internal/engine/auth"
 	"github.com/hybridsql/hybridsql/internal/remote"
 	"github.com/hybridsql/hybridsql/internal/server"
 	"github.com/hybridsql/hybridsql/internal/tlsconfig"
@@ -31,15 +27,7 @@ import (
 // long is longer than a challenge, which must then be repeated to mask it.
 const long = "correct horse battery staple"
 
-var accounts = sync.OnceValue(func() []*catalog.Login {
-	return []*catalog.Login{
-		{Name: "salted", Credentials: auth.Salted(long)},
-		{Name: "blank_salted", Credentials: auth.Salted("")},
-		{Name: "blank_native", Credentials: auth.Native("")},
-	}
-})
-
-// fixture is a server that has the accounts, and remembers none of their passwords yet.
+// fixture is a server that has the account salted, and does not remember its password yet.
 type fixture struct {
 	testserver.Addresses
 	t           *testing.T
@@ -53,16 +41,11 @@ func start(t *testing.T, config server.Config) *fixture {
 	if config.Dir == "" {
 		config.Dir = t.TempDir()
 	}
-	c, err := crosscontainer.Open(crosscontainer.Options{Dir: config.Dir})
-	check(t, err)
-	for _, login := range accounts() {
-		check(t, c.Alter(t.Context(), -1, func(change *crosscontainer.SchemaChange) error { return change.Apply(catalog.Change{PutLogin: login}) }))
-	}
-	check(t, c.Close())
 	f := &fixture{t: t, certificate: filepath.Join(config.Dir, server.CertificateFile)}
 	config.Logger = f.log.Logger()
 	config.WrapListener = func(l net.Listener) net.Listener { return disguising{l, &f.distant} }
 	f.Addresses = testserver.StartWith(t, config)
+	testserver.Exec(t, f.Open(t, ""), "CREATE USER IF NOT EXISTS salted IDENTIFIED BY '"+long+"'")
 	return f
 }
 

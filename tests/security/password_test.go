@@ -9,7 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hybridsql/hybridsql/crosscontainer"
+	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/engine"
+	"github.com/hybridsql/hybridsql/internal/engine/auth"
 	"github.com/hybridsql/hybridsql/internal/server"
 	"github.com/hybridsql/hybridsql/tests/internal/testserver"
 )
@@ -25,11 +28,6 @@ func TestPasswordsOnEveryProtocol(t *testing.T) {
 				fails(t, logIn(f, "salted", long+"!", secure), "wrong")
 				check(t, logIn(f, "sa", testserver.Password, secure))
 				fails(t, logIn(f, "root", "", secure), "password")
-				check(t, logIn(f, "blank_native", "", secure))
-				if !secure {
-					check(t, logIn(f, "blank_salted", "", secure))
-					fails(t, logIn(f, "blank_native", long, secure), "wrong")
-				}
 				f.log.Await(t, `msg="login failed" protocol=\w+ user=salted client=127\.0\.0\.1:\d+ recent_failures=1`)
 				if strings.Contains(f.log.String(), "horse") {
 					t.Errorf("the log has a password:\n%s", &f.log)
@@ -37,6 +35,40 @@ func TestPasswordsOnEveryProtocol(t *testing.T) {
 			})
 		}
 	}
+}
+
+// SQL refuses to set an empty password, so the test puts it in the catalog.
+func TestEmptyPasswords(t *testing.T) {
+	dir := t.TempDir()
+	t.Run("accounts", func(t *testing.T) {
+		testserver.Exec(t, start(t, server.Config{Dir: dir}).Open(t, ""), "CREATE USER native IDENTIFIED WITH mysql_native_password BY 'x'")
+	})
+	empty := map[string]catalog.Credentials{"salted": auth.Salted(""), "native": auth.Native("")}
+	c, err := crosscontainer.Open(crosscontainer.Options{Dir: dir})
+	check(t, err)
+	for user, credentials := range empty {
+		login := *c.Catalog().Login(user)
+		login.Credentials = credentials
+		check(t, c.Alter(t.Context(), -1, func(change *crosscontainer.SchemaChange) error { return change.Apply(catalog.Change{PutLogin: &login}) }))
+	}
+	check(t, c.Close())
+	f := start(t, server.Config{Dir: dir})
+	for _, logIn := range protocols {
+		for user := range empty {
+			check(t, logIn(f, user, "", false))
+			fails(t, logIn(f, user, "x", false), "wrong")
+		}
+	}
+}
+
+func TestARememberedPasswordEndsWithItsHash(t *testing.T) {
+	f := start(t, server.Config{})
+	check(t, protocols["mysql"](f, "salted", long, false))
+	testserver.Exec(t, f.Open(t, ""), "ALTER USER salted IDENTIFIED BY 'new'")
+	for _, logIn := range protocols {
+		fails(t, logIn(f, "salted", long, false), "wrong")
+	}
+	check(t, protocols["mysql"](f, "salted", "new", false))
 }
 
 func TestUnknownUsersLookLikeKnownOnes(t *testing.T) {
