@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
+	"github.com/hybridsql/hybridsql/internal/value"
 )
 
 // What comes from a file has passed its checksum, which shows only that it is as it was
@@ -44,6 +45,12 @@ func (t *Table) wellFormed() bool {
 			if key.Column < 0 || key.Column >= len(t.Columns) {
 				return false
 			}
+		}
+	}
+	const finestTime = 7
+	for _, column := range t.Columns {
+		if column.Type.Class() == value.ClassTemporal && column.Type.Scale > finestTime {
+			return false
 		}
 	}
 	return len(t.Indexes) > 0 && t.Container <= Memory

@@ -49,6 +49,8 @@ func (w *writer) recover(replay func(Position, []byte) error) error {
 		}
 		if s.position(s.end) < w.From {
 			err = &DamageError{s.path, s.end, "the frames end before the last checkpoint does, so one is bad or a segment is missing"}
+		} else if at := s.offset(max(start, w.From)); at < s.end && !s.frameStartsAt(s.data, at) {
+			err = &DamageError{s.path, at, "the last checkpoint ends here, and no frame starts here"}
 		} else if i == len(starts)-1 {
 			err = w.resume(s)
 		} else if s.position(s.end) != starts[i+1] {

@@ -159,6 +159,12 @@ func FuzzCheckpoint(f *testing.F) {
 		return use(files)
 	}
 	check(try(body(rootPath), body(dataPath), body(deltaPath), 0, 0))
+	for field, words := range map[string]string{"position": "no frame starts", "scale": "malformed"} {
+		root := regexp.MustCompile(`"`+field+`":\d+`).ReplaceAll(body(rootPath), []byte(`"`+field+`":200`))
+		if err := try(root, body(dataPath), body(deltaPath), 0, 0); err == nil || !strings.Contains(err.Error(), words) {
+			f.Errorf("a wrong %s gave %v", field, err)
+		}
+	}
 	f.Add(body(rootPath), body(dataPath), body(deltaPath), uint8(0), int64(0))
 	f.Fuzz(func(_ *testing.T, root, data, delta []byte, which uint8, number int64) {
 		_ = try(root, data, delta, which, number)
