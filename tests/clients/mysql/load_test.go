@@ -79,7 +79,7 @@ func TestFailedLoadsStoreNothing(t *testing.T) {
 		}
 	}
 
-	client, err := wire.Dial(server.MySQL, engine.Administrator, testserver.Password)
+	client, err := wire.Dial(server.MySQL, engine.Administrator, testserver.Password, nil)
 	check(t, err)
 	const load = "LOAD DATA LOCAL INFILE 'rows' INTO TABLE shop.t"
 	_, err = client.Load(load, strings.NewReader("x\n"+many))
@@ -97,7 +97,7 @@ func TestKillEndsAStalledLoad(t *testing.T) {
 	server := startShop(t)
 	db := server.Open(t, "shop")
 	testserver.Exec(t, db, loadTable)
-	client, err := wire.Dial(server.MySQL, engine.Administrator, testserver.Password)
+	client, err := wire.Dial(server.MySQL, engine.Administrator, testserver.Password, nil)
 	check(t, err)
 	defer client.Close()
 	file, feed := io.Pipe()
