@@ -2,6 +2,7 @@
 // directly on a data directory. Both go through the MySQL protocol, so they behave alike.
 //
 // Results go to standard output. Messages, warnings and errors go to standard error.
+// A server is sent no file but the one that a LOAD DATA LOCAL statement names.
 package shell
 
 import (
@@ -134,7 +135,7 @@ func (s *shell) runInput() error {
 func (s *shell) send(r request) error {
 	for range r.times {
 		s.printer.warnings = 0
-		err := s.client.Query(r.text, &s.printer)
+		err := s.query(r.text)
 		if printErr := s.printer.endResult(); err == nil {
 			err = printErr
 		}

@@ -121,3 +121,17 @@ func TestShellAtATerminal(t *testing.T) {
 		t.Errorf("the history is:\n%s", history)
 	}
 }
+
+func TestLoadDataLocalSendsTheNamedFile(t *testing.T) {
+	rows := script(t, "1\tone\n2\ttwo\n")
+	for _, place := range [][]string{{"--server", testserver.Start(t).MySQL}, {"--data", filepath.Join(t.TempDir(), "new")}} {
+		sql := func(text string) outcome {
+			return hybridsql(t, "sql", place[0], place[1], "--dialect", "mysql", "--database", "master", "--format", "csv", "-e", text)
+		}
+		load := func(path string) string { return "load data local infile '" + path + "' INTO TABLE t;" }
+		sql("CREATE TABLE t (n INT PRIMARY KEY, s TEXT);" + load(rows) + "SELECT s FROM t ORDER BY n").prints("s\none\ntwo\n")
+		sql(load(rows)).fails("1062")
+		sql(load(rows + ".missing")).fails("no such file")
+		sql(load(filepath.Dir(rows))).fails("is a directory")
+	}
+}

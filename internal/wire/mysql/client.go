@@ -114,7 +114,7 @@ func (c *Client) Query(sql string, to Receiver) error {
 	for ; err == nil; first, err = c.read() {
 		if first[0] == headerInfile {
 			c.Close() // an empty file would pass for success
-			return errors.New("the shell does not send files for LOAD DATA LOCAL; use " + product.Name + " import")
+			return errors.New("the server asked for a file that the statement does not name, so the connection was closed")
 		}
 		if first[0] != headerOK {
 			if first, err = c.readRows(first, to); err != nil {
