@@ -9,7 +9,6 @@ import (
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/csvload"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
-	"github.com/hybridsql/hybridsql/internal/sql/builtin"
 	"github.com/hybridsql/hybridsql/internal/sql/exec"
 	"github.com/hybridsql/hybridsql/internal/sql/result"
 	"github.com/hybridsql/hybridsql/internal/sql/script"
@@ -71,9 +70,6 @@ func (s *Session) insertFile(n *names, stmt *ast.LoadFile) (statement *exec.Stat
 			}
 		}
 		rows.Columns, names = append(rows.Columns, t), append(names, name)
-		if stmt.Format.Style == csvload.Saved {
-			s.keepSeventhDigit(rows, i, field)
-		}
 	}
 	for _, set := range stmt.Set {
 		store(set.Column.Column, set.Value)
@@ -90,25 +86,6 @@ func (s *Session) insertFile(n *names, stmt *ast.LoadFile) (statement *exec.Stat
 		s.note("Note", assumption)
 	}
 	return statement
-}
-
-// keepSeventhDigit has T-SQL read the i-th cell if its column holds finer times than the
-// microseconds at which MySQL stops reading.
-func (s *Session) keepSeventhDigit(rows *TableArgument, i int, field csvload.Column) {
-	const mysqlScale = 6
-	if field.Type.Class() != value.ClassTemporal || field.Type.Scale <= mysqlScale {
-		return
-	}
-	var row []value.Value
-	conversion := builtin.Conversion{From: rows.Columns[i], To: field.Type, Purpose: builtin.ToColumn, Target: "column '" + field.Name + "'"}
-	read := sqlerr.Must(builtin.Rules{Dialect: value.TSQL}.Convert(conversion)).Build(&s.state.Env, []builtin.Expr{func() value.Value { return row[i] }})
-	next := rows.Next
-	rows.Columns[i], rows.Next = field.Type, func() (_ []value.Value, err error) {
-		if row, err = next(); row != nil {
-			row[i] = read()
-		}
-		return row, err
-	}
 }
 
 // fileColumns returns the named columns and variables, or else all the columns.

@@ -177,6 +177,9 @@ func (c *converter) readMySQLDate(v value.Value) (int64, int, bool) {
 	case r.Partial:
 		c.complain(sqlerr.BadDateTime, v, "only a part of it is a date or time within range")
 	}
+	if ok && c.To.Scale == calendar.MaxScale {
+		r.Ticks += r.Finer
+	}
 	if r.HasDate && !hasDate(c.To) {
 		r.Ticks = calendar.TimeOfDay(r.Ticks)
 	}

@@ -19,6 +19,8 @@ type Reading struct {
 	HasDate, HasClock bool
 	// Scale is the number of digits written after the seconds, at most six.
 	Scale uint8
+	// Finer is what a seventh digit adds to Ticks, for the types that can hold one.
+	Finer int64
 	// Partial says that text was left over, or that a duration was too long.
 	Partial bool
 }
@@ -100,6 +102,7 @@ func (r *Reading) readFraction(s string) string {
 	digits, rest := decimal.Digits(rest)
 	r.Scale = uint8(min(len(digits), mysqlScale))
 	r.Ticks += fractionTicks(digits[:r.Scale])
+	r.Finer = fractionTicks(digits) - fractionTicks(digits[:r.Scale])
 	return rest
 }
 
@@ -139,7 +142,7 @@ func ReadTime(s string) (Reading, bool) {
 	r.Ticks, _ = Clock(min(hour, 1000), minute, second)
 	r.Partial = r.readFraction(s) != "" || r.Ticks > MaxDuration
 	if r.Ticks = min(r.Ticks, MaxDuration); negative {
-		r.Ticks = -r.Ticks
+		r.Ticks, r.Finer = -r.Ticks, -r.Finer
 	}
 	return r, minute < 60 && second < 60
 }
