@@ -57,7 +57,7 @@ func TestShow(t *testing.T) {
 	w := newWorld(t, viaMySQL)
 	w.root.define("CREATE PROCEDURE p AS RETURN")
 	w.root.run("GRANT SELECT, UPDATE ON t TO ann", "GRANT EXECUTE ON PROCEDURE shop.p TO ann", "GRANT ALL PRIVILEGES ON vault.* TO bob", "FLUSH PRIVILEGES")
-	w.ann.gets("SHOW DATABASES", "information_schema|master|shop|sys")
+	w.ann.gets("SHOW DATABASES", "information_schema|master|shop")
 	w.ann.gets("SHOW TABLES", "t")
 	w.ann.gets("SHOW GRANTS", "GRANT USAGE ON *.* TO `ann`@`%`|GRANT SELECT, UPDATE ON `shop`.`t` TO `ann`@`%`|GRANT EXECUTE ON PROCEDURE `shop`.`p` TO `ann`@`%`")
 	w.root.gets("SHOW GRANTS FOR 'bob'@'%'", "GRANT USAGE ON *.* TO `bob`@`%`|GRANT ALL PRIVILEGES ON `vault`.* TO `bob`@`%`")

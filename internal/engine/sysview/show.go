@@ -32,7 +32,8 @@ func pairs(first, second string, items ...pair) view {
 func (s *scope) showView(stmt *ast.Show) view {
 	switch stmt.Kind {
 	case ast.ShowDatabases:
-		names := []string{"information_schema", "sys"}
+		// Not sys, which mariadb-dump --all-databases would take for a user's database.
+		names := []string{"information_schema"}
 		for _, db := range databases(s) {
 			names = append(names, db.Name)
 		}

@@ -154,7 +154,7 @@ func addColumn(def *ast.TableDef, node *tidb.ColumnDef) {
 		case tidb.ColumnOptionAutoIncrement:
 			column.Identity = &catalog.Identity{Seed: 1, Step: 1}
 		case tidb.ColumnOptionDefaultValue:
-			column.Default = restore(option.Expr)
+			column.Default = defaultText(option.Expr)
 		case tidb.ColumnOptionOnUpdate:
 			column.OnUpdate = restore(option.Expr)
 		case tidb.ColumnOptionGenerated:
@@ -301,7 +301,7 @@ func simpleAction(spec *tidb.AlterTableSpec) ast.AlterAction {
 		column := spec.NewColumns[0]
 		action := &ast.SetColumnDefault{Column: column.Name.Name.O}
 		if len(column.Options) > 0 {
-			action.Default = restore(column.Options[0].Expr)
+			action.Default = enclosed(column.Options[0].Expr)
 		}
 		return action
 	}

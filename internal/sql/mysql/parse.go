@@ -39,13 +39,24 @@ func Parse(sql string) (statements []ast.Statement, markers int, err error) {
 	if err != nil && fingerprint.HoldsPassword(sql, value.MySQL) {
 		nodes, _, err = p.ParseSQL(withoutVia(sql))
 	}
+	wrapped := false
+	if err != nil {
+		if text := wrapDefaults(sql); text != sql {
+			nodes, _, err = p.ParseSQL(text)
+			wrapped = true
+		}
+	}
 	if err != nil {
 		return nil, 0, syntaxError(sql, err)
 	}
 	l := &lowerer{}
 	for _, node := range nodes {
 		stmt := l.statement(node)
-		*stmt.Place() = ast.Origin{Line: 1, Text: strings.TrimRight(strings.TrimSpace(node.OriginalText()), ";")}
+		text := strings.TrimRight(strings.TrimSpace(node.OriginalText()), ";")
+		if wrapped {
+			text = strings.ReplaceAll(text, wrapperText, "")
+		}
+		*stmt.Place() = ast.Origin{Line: 1, Text: text}
 		statements = append(statements, stmt)
 	}
 	if len(sql) <= pooledUpTo {
@@ -87,7 +98,7 @@ func syntaxError(sql string, cause error) error {
 	if words := leadingWords(sql, 4); len(words) > 1 && words[0] == "CREATE" && (slices.Contains(words, "PROCEDURE") || slices.Contains(words, "FUNCTION")) {
 		return errRoutineInMySQL
 	}
-	match := placeOfError.FindStringSubmatch(cause.Error())
+	match := placeOfError.FindStringSubmatch(strings.ReplaceAll(cause.Error(), wrapperText, ""))
 	switch secret := fingerprint.HoldsPassword(sql, value.MySQL); {
 	case secret && match == nil:
 		return sqlerr.Syntax.New("syntax error; the text is not quoted, since it may hold a password")

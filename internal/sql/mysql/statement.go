@@ -206,6 +206,10 @@ func (l *lowerer) show(node *tidb.ShowStmt) ast.Statement {
 	if node.Tp == tidb.ShowGrants {
 		return showGrants(node)
 	}
+	if node.Tp == tidb.ShowProcedureStatus || node.Tp == tidb.ShowFunctionStatus {
+		sqlerr.Unsupported.Raise("procedures and functions are written in T-SQL, which a MySQL dump cannot hold: " +
+			"dump without --routines, keep them with BACKUP DATABASE, or read them in sys.sql_modules")
+	}
 	kind, known := shows[node.Tp]
 	if !known || node.CountWarningsOrErrors || node.Extended || node.Limit != nil {
 		sqlerr.Unsupported.Raise("%s is not supported", strings.Join(leadingWords(restore(node), 3), " "))

@@ -109,3 +109,22 @@ func TestDumps(t *testing.T) {
 		sameLines(t, theirs.dump(t, "back"), original)
 	})
 }
+
+func TestDumpOfAllDatabases(t *testing.T) {
+	testserver.Need(t, "mariadb-dump")
+	from, to := login(mariadbArgs(testserver.Start(t))), login(mariadbArgs(testserver.Start(t)))
+	from.load(t, "a", `CREATE TABLE t (id INT, sum INT DEFAULT (1 + 2), product INT, s VARCHAR(20) DEFAULT 'DEFAULT (',
+		day DATE DEFAULT ('2024-02-28' + interval 1 day));
+		ALTER TABLE t ALTER product SET DEFAULT ((1 + 2) * 3)`)
+	from.load(t, "b", "CREATE TABLE t (n INT); INSERT INTO t VALUES (7)")
+	dump := from.dump(t, "--all-databases")
+	to.pipe(t, dump, "mariadb")
+	sameLines(t, to.dump(t, "--all-databases"), dump)
+	equal(t, to.pipe(t, "INSERT INTO a.t (id) VALUES (1); SELECT * FROM a.t, b.t AS u", "mariadb", "--skip-column-names"),
+		"1\t3\t9\tDEFAULT (\t2024-02-29\t7\n")
+
+	output, err := exec.CommandContext(t.Context(), "mariadb-dump", append(from, "--routines", "a")...).CombinedOutput()
+	if err == nil || !strings.Contains(string(output), "dump without --routines") {
+		t.Errorf("--routines: %v\n%s", err, output)
+	}
+}
