@@ -53,6 +53,26 @@ func TestMetadataFunctions(t *testing.T) {
 	w.ann.fails(denied, "SELECT * FROM t")
 }
 
+func TestTableRulesCannotBorrowTheWritersRights(t *testing.T) {
+	w := newWorld(t, viaTDS)
+	for _, statement := range []string{
+		"CREATE TABLE trap (n INT, s NVARCHAR(MAX) DEFAULT OBJECT_DEFINITION(7))",
+		"CREATE TABLE trap (n INT, s AS UPPER(OBJECT_NAME(n)))",
+		"CREATE TABLE trap (n INT CHECK (CASE WHEN n > 0 THEN DB_ID('vault') END IN (1, 2)))",
+		"ALTER TABLE t ADD s INT DEFAULT SUSER_ID('bob')",
+		"ALTER TABLE t ADD DEFAULT IDENT_CURRENT('hot') FOR n",
+		"ALTER TABLE t ADD CHECK (DATABASEPROPERTYEX('vault', 'Status') IS NULL)",
+	} {
+		if _, err := w.root.query(statement); err == nil || !strings.Contains(err.Error(), "depends on the rights") {
+			t.Errorf("%s: got %v", statement, err)
+		}
+	}
+	w.root.run("CREATE TABLE audit (n INT, who NVARCHAR(128) DEFAULT SUSER_SNAME(), db NVARCHAR(128) DEFAULT DB_NAME())",
+		"GRANT INSERT ON audit TO ann")
+	w.ann.run("INSERT audit (n) VALUES (1)")
+	w.root.gets("SELECT who, db FROM audit", "ann shop")
+}
+
 func TestShow(t *testing.T) {
 	w := newWorld(t, viaMySQL)
 	w.root.define("CREATE PROCEDURE p AS RETURN")

@@ -282,5 +282,7 @@ func (v *Viewer) Function(name string, given []builtin.Arg, rules builtin.Rules)
 			return f.run(&scope{Viewer: v, catalog: v.Coordinator.Catalog(), database: v.Session.Status().Database, dialect: value.TSQL}, args)
 		}
 	}
-	return &builtin.Operator{Name: name, Result: f.result, Stability: builtin.Stable, Build: build}
+	// Without arguments, a function tells only of the session itself.
+	looksUp := len(given) > 0 && name != "serverproperty"
+	return &builtin.Operator{Name: name, Result: f.result, Stability: builtin.Stable, DependsOnRights: looksUp, Build: build}
 }

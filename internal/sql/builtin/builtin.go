@@ -95,6 +95,8 @@ type Operator struct {
 	Name      string
 	Result    value.Type
 	Stability Stability
+	// DependsOnRights says that the result shows what the caller may see of the catalog.
+	DependsOnRights bool
 	// Build compiles the operation over arguments of the types it was resolved
 	// for, converting them as it needs. It may be called more than once.
 	Build func(env *Env, args []Expr) Expr

@@ -131,7 +131,24 @@ func (b *binder) bindRowRule(source catalog.Source, what string, bind func(ast.E
 	if b.callsUserCode || e.hasSubquery() || readsVariable(e) {
 		sqlerr.BadDefault.Raise("%s cannot use a subquery, a variable or a function of your own", what)
 	}
+	// The table's creator could otherwise store, or test, what only a later writer may see.
+	if name := callOnRights(e); name != "" {
+		sqlerr.BadDefault.Raise("%s cannot use %s, whose result depends on the rights of whoever writes the row", what, name)
+	}
 	return e
+}
+
+// callOnRights returns the name of a function in e that depends on its caller's rights, or "".
+func callOnRights(e *Expr) string {
+	if e.Op == OpCall && e.Operator.DependsOnRights {
+		return e.Operator.Name
+	}
+	for _, arg := range e.Args {
+		if name := callOnRights(arg); name != "" {
+			return name
+		}
+	}
+	return ""
 }
 
 func readsVariable(e *Expr) bool {
