@@ -1,4 +1,5 @@
-// Package remote is how the command-line clients reach a server.
+// Package remote is how the command-line clients reach a server. Every connection
+// that a [Target] opens follows its TLS settings, whichever client library makes it.
 package remote
 
 import (

@@ -1,4 +1,7 @@
 // Package auth hashes and checks passwords, and slows down whoever guesses them.
+//
+// No password is kept, even in memory, and hashes are compared in constant time. A name
+// with no account is checked against a [Verifier.Decoy], so that it costs the same work.
 package auth
 
 import (

@@ -1,5 +1,7 @@
 // Package define turns CREATE TABLE and ALTER TABLE into catalog definitions,
 // applying each dialect's defaults and refusing what cannot be stored.
+//
+// It changes no definition that it is given, and publishes nothing: the engine does that.
 package define
 
 import (

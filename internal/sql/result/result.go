@@ -1,4 +1,5 @@
 // Package result is how statements report to a client, whatever its protocol.
+// Rows are streamed and only lent; [Sink] gives the order of the calls.
 package result
 
 import (
