@@ -141,9 +141,6 @@ func (l *Layout) Field(column int) *Field { return &l.fields[column] }
 // Columns returns the number of columns.
 func (l *Layout) Columns() int { return len(l.fields) }
 
-// MinSize returns the length of a row whose variable-width columns are empty.
-func (l *Layout) MinSize() int { return l.header }
-
 // Holds reports whether every column can be read from row, which has nothing else.
 func (l *Layout) Holds(row []byte) bool {
 	if len(row) < l.header {
