@@ -107,6 +107,11 @@ func TestDumps(t *testing.T) {
 		original = strings.NewReplacer(" CHARACTER SET latin1 COLLATE latin1_swedish_ci", "", " CHECK (json_valid(`settings`))", "",
 			"(`email`)\n", "(`email`),\n  CONSTRAINT `customers_chk_1` CHECK (json_valid(`settings`))\n").Replace(original)
 		sameLines(t, theirs.dump(t, "back"), original)
+
+		theirs.load(t, "sums", "CREATE TABLE t (id INT, n INT DEFAULT (1+2), day DATE DEFAULT (CAST('2024-02-28' AS DATE) + INTERVAL 1 DAY))")
+		ours.load(t, "sums", theirs.dump(t, "sums"))
+		const defaults = "INSERT INTO t (id) VALUES (1); SELECT * FROM t"
+		equal(t, ours.pipe(t, defaults, "mariadb", "sums"), theirs.pipe(t, defaults, "mariadb", "sums"))
 	})
 }
 
