@@ -78,7 +78,7 @@ func (h host) requireToChange(stmt *ast.Logins, account ast.Account, login *cata
 	switch {
 	case login == nil || account.Password == nil:
 	case account.OldPassword != nil:
-		if !h.engine.CheckPassword(login.Name, *account.OldPassword) {
+		if h.engine.Authenticate(h.Context(), "OLD_PASSWORD", login.Name, h.client.Address, *account.OldPassword) != nil {
 			sqlerr.WrongPassword.Raise("OLD_PASSWORD is not the password of login '%s'", login.Name)
 		}
 	case dialect == value.TSQL && !authority.IsAdministrator(c):
