@@ -144,6 +144,11 @@ func (c Collation) Compare(a, b string) int {
 	for same < len(a) && same < len(b) && a[same] == b[same] {
 		same++
 	}
+	if same < len(a) && same < len(b) && a[same]|b[same] < utf8.RuneSelf {
+		if order := int(c.firstWeight(a[same])) - int(c.firstWeight(b[same])); order != 0 {
+			return order>>63 | 1 // its sign, without a branch that sorting would mispredict
+		}
+	}
 	for same > 0 && same < len(a) && !utf8.RuneStart(a[same]) {
 		same--
 	}
@@ -160,6 +165,14 @@ func (c Collation) Compare(a, b string) int {
 		}
 	}
 	return 0
+}
+
+// firstWeight is that of an ASCII character at c's first level.
+func (c Collation) firstWeight(char byte) byte {
+	if c != CodePoint && char-'a' < 26 {
+		return char - 'a' + 'A'
+	}
+	return char
 }
 
 func nextOrSpace(s string) (rune, string) {
@@ -208,8 +221,12 @@ func appendWeights(dst []byte, table *[foldedBelow]uint16, s string) []byte {
 				dst = append(dst, ' ', mark)
 			}
 		case c < utf8.RuneSelf:
-			dst = append(dst, byte(table[c]))
-			i++
+			room, n := slices.Grow(dst, len(s)-i), 0
+			run := room[len(dst):][:len(s)-i]
+			for rest := s[i:]; n < len(rest) && rest[n] < utf8.RuneSelf && rest[n] != ' '; n++ {
+				run[n] = byte(table[rest[n]])
+			}
+			dst, i = room[:len(dst)+n], i+n
 		default:
 			r, size := utf8.DecodeRuneInString(s[i:])
 			dst = utf8.AppendRune(dst, weigh(table, r))
