@@ -150,8 +150,8 @@ func (ix *index) older(v version.Handle) version.Handle {
 }
 
 // add links v. If twin is not 0 it is a version with the same declared key, which
-// may save the search. later is as for [rangeindex.Index.Link].
-func (ix *index) add(v, twin version.Handle, s *scratch, later *bwtree.Batch) error {
+// may save the search. If postponer is not nil, it may keep the key for later.
+func (ix *index) add(v, twin version.Handle, s *scratch, postponer *Txn) error {
 	row := ix.row(v)
 	switch {
 	case ix.hash != nil && twin != 0:
@@ -169,6 +169,10 @@ func (ix *index) add(v, twin version.Handle, s *scratch, later *bwtree.Batch) er
 	if len(s.key) > bwtree.MaxKeySize {
 		return sqlerr.KeyTooLong.New("a key of %d bytes is too long for index '%s' of table '%s'; the limit is %d",
 			len(s.key), ix.name(), ix.table.Def().Name, bwtree.MaxKeySize)
+	}
+	var later *bwtree.Batch
+	if postponer != nil {
+		later = postponer.batchFor(ix, s.key)
 	}
 	if err := ix.ordered.Link(v, s.key, s.hint(ix), later); err != nil {
 		return ix.table.outOfMemory(err)

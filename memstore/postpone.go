@@ -5,12 +5,16 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/invariants"
 	"github.com/hybridsql/hybridsql/memstore/internal/bwtree"
+	"github.com/hybridsql/hybridsql/memstore/internal/version"
 )
 
-// A statement that inserts many rows would visit a secondary index at random, once for
-// each. It enters their keys when it ends instead, in order. Nobody can tell: the statement
-// does not see its own rows, nobody else does before Prepare, and an index that allows
-// duplicates refuses no key.
+// A statement that writes many rows enters their keys in a range index together, in order,
+// which spares it a search and a delta for each. They are all there by the next statement
+// and by Prepare, and until then nobody may see the rows anyway.
+//
+// A unique key must be found free at once, so it waits only if it is above all others. If
+// another transaction takes it meanwhile, the two meet when it is entered, as they would
+// have if the row had been written that much later.
 
 // postponeFrom returns how many writes make a statement a large one.
 func postponeFrom() int {
@@ -20,8 +24,8 @@ func postponeFrom() int {
 	return 256
 }
 
-// maxPostponed bounds the bytes of keys that wait for one index.
-const maxPostponed = 256 << 20
+// The most bytes of keys that wait for one index. Unique ones are in order already.
+const maxPostponed, maxPostponedUnique = 256 << 20, 16 << 10
 
 // postponed is the keys that one index is yet to get.
 type postponed struct {
@@ -29,30 +33,34 @@ type postponed struct {
 	keys  bwtree.Batch
 }
 
-// batchFor returns where a large statement's keys for an index wait, or nil if they cannot.
-func (t *Txn) batchFor(ix *index) *bwtree.Batch {
-	if ix.unique || ix.ordered == nil {
-		return nil
-	}
+// batchFor returns where a large statement's key should wait, or nil if it cannot.
+func (t *Txn) batchFor(ix *index, key []byte) *bwtree.Batch {
 	at := slices.IndexFunc(t.postponed, func(p *postponed) bool { return p.index == ix })
 	if at < 0 {
 		at, t.postponed = len(t.postponed), append(t.postponed, &postponed{index: ix})
 	}
 	p := t.postponed[at]
-	if p.keys.KeyBytes() > maxPostponed {
-		p.enter(&t.scratch)
+	if size := p.keys.KeyBytes(); size > maxPostponed || ix.unique && (size > maxPostponedUnique || !p.keys.EndsBelow(key)) {
+		t.enterKeys(p)
+	}
+	if ix.unique && !ix.ordered.Tree.EndsBelow(key, t.hint(ix)) {
+		return nil
 	}
 	return &p.keys
 }
 
-func (p *postponed) enter(s *scratch) {
-	p.index.ordered.EnterAll(&p.keys, s.hint(p.index))
-	p.keys = bwtree.Batch{}
+func (t *Txn) enterKeys(p *postponed) {
+	ix := p.index
+	ix.ordered.EnterAll(&p.keys, t.hint(ix), func(v version.Handle) {
+		if ix.constrains(ix.row(v)) {
+			t.findRival(ix, v) // none is visible, so this only warns
+		}
+	})
 }
 
 func (t *Txn) enterPostponed() {
 	for _, p := range t.postponed {
-		p.enter(&t.scratch)
+		t.enterKeys(p)
 	}
 	t.postponed = nil
 }

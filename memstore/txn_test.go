@@ -346,3 +346,23 @@ func TestKeyRaceIsSeenWhenTheRivalUpdatesItsInsert(t *testing.T) {
 		f.want(second.commit(), sqlerr.SerializableValidation)
 	})
 }
+
+func TestPostponedUniqueKeysStillClash(t *testing.T) {
+	const rows = 1000
+	for _, largeWins := range []bool{false, true} {
+		f := newFixture(t, pairs(false))
+		large, small := f.connect().begin(access.Snapshot), f.connect().begin(access.Snapshot)
+		for id := range rows {
+			f.must(large.Insert(pair(id, 0)))
+		}
+		f.want(large.Insert(pair(rows-1, 0)), sqlerr.DuplicateKey)
+		f.must(large.Insert(pair(rows, 0)))
+		f.must(small.insert(rows, 1))
+		winner, loser := small, large
+		if largeWins {
+			winner, loser = large, small
+		}
+		f.must(winner.commit())
+		f.want(loser.commit(), sqlerr.SerializableValidation)
+	}
+}

@@ -5,7 +5,6 @@ import (
 
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
-	"github.com/hybridsql/hybridsql/memstore/internal/bwtree"
 	"github.com/hybridsql/hybridsql/memstore/internal/version"
 )
 
@@ -99,16 +98,16 @@ func (t *Txn) create(in *tally, row []byte, prior version.Handle, position int) 
 	if v, err = table.format.New(table.rows, row, t.id, position); err != nil {
 		return 0, 0, table.outOfMemory(err)
 	}
+	var postponer *Txn
+	if position >= t.statement+postponeFrom() {
+		postponer = t
+	}
 	for i := range table.indexes {
 		ix, twin := &table.indexes[i], prior
 		if twin != 0 && !ix.key.SameKey(row, ix.row(twin)) {
 			twin = 0
 		}
-		var later *bwtree.Batch
-		if twin == 0 && position >= t.statement+postponeFrom() {
-			later = t.batchFor(ix)
-		}
-		err = ix.add(v, twin, &t.scratch, later)
+		err = ix.add(v, twin, &t.scratch, postponer)
 		// A twin of t's own is about to be discarded, so a rival that is in front of it
 		// may never find it.
 		if err == nil && (twin == 0 || twin.Begin().Load() == t.id) && ix.constrains(row) {
@@ -208,6 +207,7 @@ func (t *Txn) growWrites() {
 	const least = 16
 	want := max(2*len(t.writes), least)
 	if want > keptLength {
+		want *= 2 // pages that are never touched cost nothing, and each copy touches new ones
 		if pooled, ok := largeWriteSets.Get().(*[]write); ok && cap(*pooled) >= want {
 			t.writes = append(*pooled, t.writes...)
 			return

@@ -14,6 +14,8 @@ const (
 	// firstSegmentSize keeps a new data directory small. Each segment is then
 	// twice as large as the last, up to Options.SegmentSize.
 	firstSegmentSize = 256 << 10
+	// maxStretch is how many times that size a run of full frames may make a segment.
+	maxStretch = 4
 )
 
 // writer puts frames into segment files.
@@ -37,7 +39,8 @@ func (w *writer) end() Position { return w.header.position(w.offset) }
 
 // write makes a frame durable, after filling in its header.
 func (w *writer) write(frame []byte) error {
-	if w.offset >= w.size {
+	// Zeroing would double the writing for full frames, which hardly notice the file growing.
+	if w.offset >= w.size && (len(frame) < fullFrame || w.offset >= maxStretch*w.SegmentSize) {
 		if err := w.startSegment(w.end()); err != nil {
 			return err
 		}

@@ -113,7 +113,25 @@ func (c *converter) coefficientReader(scale int) step {
 	case c.tsql():
 		return func(v value.Value) value.Value { return c.tsqlNumeral(v).Coefficient(scale, rounding) }
 	}
-	return func(v value.Value) value.Value { return c.mysqlNumeral(v).Coefficient(scale, rounding) }
+	return func(v value.Value) value.Value {
+		if from.Class() == value.ClassText && scale == 0 {
+			if n, ok := plainDigits(v.Text()); ok {
+				return value.Int(n)
+			}
+		}
+		return c.mysqlNumeral(v).Coefficient(scale, rounding)
+	}
+}
+
+// plainDigits is the quick way for what a file's integer columns nearly always hold.
+func plainDigits(s string) (n int64, ok bool) {
+	for i := range len(s) {
+		if s[i]-'0' > 9 {
+			return 0, false
+		}
+		n = 10*n + int64(s[i]-'0')
+	}
+	return n, s != "" && len(s) <= value.NarrowPrecision
 }
 
 // temporalNumber returns a date or time as MySQL's number, at the type's scale.

@@ -31,11 +31,16 @@ func doubled[T any](s []T, n int) []T {
 	if len(s)+n <= cap(s) {
 		return s
 	}
-	return slices.Grow(s, len(s)+n)
+	return append(make([]T, 0, 2*len(s)+n), s...)
 }
 
 // KeyBytes returns the length of all its keys.
 func (b *Batch) KeyBytes() int { return len(b.keys) }
+
+// EndsBelow reports whether key is above the one added last, if there is one.
+func (b *Batch) EndsBelow(key []byte) bool {
+	return len(b.items) == 0 || bytes.Compare(b.key(&b.items[len(b.items)-1]), key) < 0
+}
 
 // Withdraw takes out the keys whose values are unwanted.
 func (b *Batch) Withdraw(unwanted func(value uint64) bool) {
@@ -47,15 +52,10 @@ func (b *Batch) key(it *batched) []byte { return b.keys[it.from:it.to] }
 // leastRun is the fewest keys for which rebuilding a leaf is cheaper than deltas.
 const leastRun = maxChain / 2
 
-// InsertAll adds a batch's keys in order, many to a leaf at a time. Those that are present
-// already, or that have too few neighbours, it passes to alone for the caller to insert.
+// InsertAll empties a batch into the tree in order, many keys to a leaf at a time. Those that are
+// present already, or that have too few neighbours, it passes to alone for the caller to insert.
 func (t *Tree) InsertAll(b *Batch, hint *Hint, alone func(key []byte, value uint64)) {
-	slices.SortFunc(b.items, func(x, y batched) int {
-		if x.word != y.word {
-			return cmp.Compare(x.word, y.word)
-		}
-		return bytes.Compare(b.key(&x), b.key(&y))
-	})
+	b.sort(b.items, 64-8)
 	var runs []entries
 	for items := b.items; len(items) > 0; {
 		slot, head := t.findLeaf(b.key(&items[0]), hint)
@@ -72,6 +72,40 @@ func (t *Tree) InsertAll(b *Batch, hint *Hint, alone func(key []byte, value uint
 			t.maybeRebalance(p.id)
 		}
 		items = items[n:]
+	}
+	b.keys, b.items = b.keys[:0], b.items[:0]
+}
+
+// sort orders items whose words agree above the byte at shift. It deals them out in place
+// by that byte, which for a million keys is several times as fast as comparing them.
+func (b *Batch) sort(items []batched, shift int) {
+	const few = 48
+	compare := func(x, y batched) int {
+		if x.word != y.word {
+			return cmp.Compare(x.word, y.word)
+		}
+		return bytes.Compare(b.key(&x), b.key(&y))
+	}
+	if len(items) <= few || shift < 0 || slices.IsSortedFunc(items, compare) {
+		slices.SortFunc(items, compare)
+		return
+	}
+	var next, end [256]int
+	for i := range items {
+		end[byte(items[i].word>>shift)]++
+	}
+	for pile := 1; pile < len(end); pile++ {
+		next[pile], end[pile] = end[pile-1], end[pile-1]+end[pile]
+	}
+	from := 0
+	for pile := range end {
+		for at := &next[pile]; *at < end[pile]; {
+			home := &next[byte(items[*at].word>>shift)]
+			items[*at], items[*home] = items[*home], items[*at]
+			*home++
+		}
+		b.sort(items[from:end[pile]], shift-8)
+		from = end[pile]
 	}
 }
 

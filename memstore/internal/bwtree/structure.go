@@ -63,17 +63,20 @@ func (t *Tree) splitLocked(id pageID) {
 
 func (t *Tree) completeSplit(slot *slot, marker *delta) {
 	p, sibling, all := marker.page, pageID(marker.value[0]), marker.next.contents()
-	cut := all.count() / 2
-	if len(p.high) == 0 {
-		// Ascending keys never return to the left part, so leave it nearly full.
-		cut = all.count() - max(all.count()/8, leastEntries)
+	// Ascending keys never return to the left part of the last page, so that is left full,
+	// in the arrays that it has.
+	cut := all.count() - leastEntries
+	left := all.slice(0, cut)
+	if len(p.high) > 0 || marker.next.size > t.pageSize+t.pageSize/8 {
+		cut = all.count() / 2
+		left = concat(all.slice(0, cut))
 	}
 	separator := bytes.Clone(all.key(cut))
 	right := newPage(sibling, p.level, bounds{separator, p.high, p.right}, concat(all.slice(cut, all.count())))
 	if t.mapping.slot(sibling).CompareAndSwap(marker, &right.bare) {
 		t.counters.bytes.Add(right.footprint())
 	}
-	t.replace(slot, marker, newPage(p.id, p.level, bounds{p.low, separator, sibling}, concat(all.slice(0, cut))))
+	t.replace(slot, marker, newPage(p.id, p.level, bounds{p.low, separator, sibling}, left))
 }
 
 // adoptLocked enters child, just split from left, in the level above.

@@ -70,6 +70,20 @@ func (t *Tree) Get(key []byte, hint *Hint) (value uint64, ok bool) {
 	return head.lookup(key, pos, inPage)
 }
 
+// EndsBelow reports true only if key is above every key in the tree. It may miss that it is.
+func (t *Tree) EndsBelow(key []byte, hint *Hint) bool {
+	_, head := t.findLeaf(key, hint)
+	if p := head.page; len(p.high) > 0 || p.count() > 0 && bytes.Compare(p.key(p.count()-1), key) >= 0 {
+		return false
+	}
+	for d := head; d.op != opNone; d = d.next {
+		if bytes.Compare(d.key(), key) >= 0 {
+			return false
+		}
+	}
+	return true
+}
+
 // Insert adds key unless it is present, and returns the value that it now has.
 func (t *Tree) Insert(key []byte, value uint64, hint *Hint) (current uint64, inserted bool) {
 	for {

@@ -74,23 +74,28 @@ func (ix *Index) Link(v version.Handle, key []byte, hint *bwtree.Hint, later *bw
 	return nil
 }
 
-// EnterAll finishes linking the versions of a batch that have not been unlinked since.
-func (ix *Index) EnterAll(batch *bwtree.Batch, hint *bwtree.Hint) {
+// EnterAll finishes linking the versions of a batch that have not been unlinked since. It
+// passes to joined each one that it puts in front of others.
+func (ix *Index) EnterAll(batch *bwtree.Batch, hint *bwtree.Hint, joined func(version.Handle)) {
 	batch.Withdraw(func(anchor uint64) bool { return Newest(anchor) == 0 })
-	ix.Tree.InsertAll(batch, hint, func(key []byte, anchor uint64) { ix.enter(key, slab.Address(anchor), hint) })
+	ix.Tree.InsertAll(batch, hint, func(key []byte, anchor uint64) {
+		if v := Newest(anchor); !ix.enter(key, slab.Address(anchor), hint) {
+			joined(v)
+		}
+	})
 }
 
 // enter puts a fresh anchor in the tree, or else its one version in the key's chain.
-func (ix *Index) enter(key []byte, fresh slab.Address, hint *bwtree.Hint) {
+func (ix *Index) enter(key []byte, fresh slab.Address, hint *bwtree.Hint) (isNewKey bool) {
 	for {
 		anchor, inserted := ix.Tree.Insert(key, uint64(fresh), hint)
 		if inserted {
-			return
+			return true
 		}
 		v := Newest(uint64(fresh))
 		if ix.push(slab.Address(anchor), v) {
 			ix.pool.Free(fresh)
-			return
+			return false
 		}
 		v.Link(ix.link).Init(backTo(fresh))
 		ix.Tree.Delete(key, anchor, hint)
