@@ -74,6 +74,7 @@ type checkpointer struct {
 	builder *checkpoint.Builder
 	// owesMerges says that a shutdown or a crash came between a checkpoint and its merges.
 	owesMerges bool
+	pacedAt    txlog.Position // the end of the log at a merge's last step
 
 	// While there are holds, no file is removed. tidying orders them with removals.
 	tidying sync.Mutex
@@ -90,7 +91,7 @@ func (c *Coordinator) startCheckpoints(options Options, log *txlog.Log, files ch
 		turn: make(chan struct{}, 1), builder: checkpoint.NewBuilder(files, last, options.DataFileSize),
 		stats: CheckpointStats{Last: last.Mark, Applied: last.Mark, ClosedAt: time.Now()},
 	}
-	k.owesMerges = k.builder.NeedsMerge()
+	k.owesMerges, k.builder.Pace = k.builder.NeedsMerge(), k.pace
 	k.untidy.Store(true)
 	c.checkpoints = k
 	c.closers = append(c.closers, k.close)
@@ -272,6 +273,17 @@ func (k *checkpointer) completeAndMerge(ctx context.Context) error {
 		}
 	}
 	return err
+}
+
+// pace has a merge leave most of the device and the processors to commits, while there
+// are any, unless that has already made the next checkpoint due.
+func (k *checkpointer) pace(worked time.Duration) {
+	const rest, longestRest = 3, 20 * time.Millisecond
+	end := k.log.End()
+	if end != k.pacedAt && int64(end-k.builder.Last().Position) < k.logSize {
+		time.Sleep(min(rest*worked, longestRest))
+	}
+	k.pacedAt = end
 }
 
 func (k *checkpointer) merged() error {

@@ -51,6 +51,9 @@ func (t *trial) advice(ctx context.Context) error {
 
 // profileAndMove returns a workload's rate and the advice for the table, and then moves it.
 func (t *trial) profileAndMove(ctx context.Context, db *sql.DB, table sysbenchTable, workload string, toMemory bool) (rate float64, advice amr.TableAdvice, err error) {
+	if err := t.settle(ctx); err != nil {
+		return 0, advice, err
+	}
 	var profile *amr.Profile
 	sampled := make(chan error)
 	go func() {

@@ -20,7 +20,7 @@ func (t *trial) checkpoint(ctx context.Context) error {
 		return c.exec(0, text[c.IntN(10):], 1+c.IntN(table.rows))
 	}}
 	quiet := func(ctx context.Context) (sample, error) {
-		if err := table.exec(ctx, inTSQL+"CHECKPOINT"); err != nil { // so that none comes about by itself
+		if err := t.settle(ctx); err != nil { // so that none comes about by itself
 			return sample{}, err
 		}
 		return updates.run(ctx, table.database, t.Duration)

@@ -35,11 +35,20 @@ var (
 
 func (t *trial) wants(work string) bool { return strings.Contains(work, t.Only) }
 
+// settle has our server finish the background work that earlier loading has left it.
+func (t *trial) settle(ctx context.Context) error {
+	_, err := t.ours.script(ctx, "", inTSQL+"CHECKPOINT")
+	return err
+}
+
 // compare runs the contenders in turn, each round starting with the next, and adds
 // their medians to the report.
 func (t *trial) compare(ctx context.Context, work string, u unit, contenders []contender) error {
 	if !t.wants(work) {
 		return nil
+	}
+	if err := t.settle(ctx); err != nil {
+		return err
 	}
 	figures, p99s := make([][]float64, len(contenders)), make([][]float64, len(contenders))
 	for round := range t.Rounds {

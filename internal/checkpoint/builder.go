@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/clock"
@@ -37,6 +38,9 @@ type Status struct {
 // It keeps a catalog of its own, and learns everything from the records, so it
 // takes nothing that transactions use.
 type Builder struct {
+	// Pace, if set, is told how long each step of a merge took, and may pause it.
+	Pace func(worked time.Duration)
+
 	dir Directory
 	// target is the ideal size of a data file.
 	target int64

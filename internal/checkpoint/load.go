@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
-	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/hybridsql/hybridsql/internal/blockfile"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/machine"
 )
 
 // Tables holds the durable memory tables by storage.
@@ -147,7 +147,7 @@ func (d Directory) Load(inv *Inventory, visit func([]Version) error) error {
 	l := &loader{dir: d, tables: TablesOf(inv.Catalog), visit: visit, waiting: inv.Pairs}
 	l.changed.L = &l.mu
 	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
+	for range machine.Processors {
 		workers.Go(l.work)
 	}
 	workers.Wait()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/clock"
@@ -70,11 +71,16 @@ func (b *Builder) MergeRange(ctx context.Context, database catalog.ID, low, high
 func (b *Builder) merge(ctx context.Context, database catalog.ID, from, to int) error {
 	sources := b.series[database][from:to]
 	target := b.newPair(database, sources[0].Low, sources[len(sources)-1].High, MergeTarget)
+	began := time.Now()
 	copyVersions := func(versions []Version) error {
 		for _, v := range versions {
 			if err := target.insert(v); err != nil {
 				return err
 			}
+		}
+		if b.Pace != nil {
+			b.Pace(time.Since(began))
+			began = time.Now()
 		}
 		return ctx.Err()
 	}

@@ -1,4 +1,4 @@
-// Package machine finds out how much memory the process may use.
+// Package machine finds out how much memory and how many processors the process may use.
 package machine
 
 import (

@@ -124,7 +124,7 @@ func (db *DB) Sync() error {
 		} else if err != nil {
 			return err
 		}
-		return errors.Join(file.Sync(), file.Close())
+		return errors.Join(vfs.SyncGently(file), file.Close())
 	}, ".mem")
 	if err != nil {
 		return err

@@ -11,11 +11,11 @@ import (
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/subtle"
-	"runtime"
 	"slices"
 	"sync"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/machine"
 )
 
 const (
@@ -80,7 +80,7 @@ type Verifier struct {
 func NewVerifier() *Verifier {
 	return &Verifier{
 		decoyKey: random(sha256.Size), stretch: stretch,
-		hashing: make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1)), remembered: map[string]digest{},
+		hashing: make(chan struct{}, max(machine.Processors/2, 1)), remembered: map[string]digest{},
 	}
 }
 

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"maps"
-	"runtime"
 	"slices"
 	"time"
 
 	"github.com/hybridsql/hybridsql/crosscontainer"
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/machine"
 	"github.com/hybridsql/hybridsql/internal/sql/tsql"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/interop"
@@ -21,7 +21,7 @@ import (
 var usageViews = map[string]view{
 	"server_usage": viewOf(one(serverUsageOf), func(r *row, u serverUsage) {
 		r.time("start_time", u.started).count("uptime_ns", int64(u.uptime)).int("connections", u.connections).count("conflict_retries", u.retries)
-		r.int("processors", runtime.GOMAXPROCS(0)).count("memory_available_bytes", u.available)
+		r.int("processors", machine.Processors).count("memory_available_bytes", u.available)
 	}),
 	"table_usage": everywhere(viewOf(tableUsages, func(r *row, t tableUsage) {
 		r.name("database_name", t.database).name("schema_name", t.Schema).name("table_name", t.Name).id("object_id", t.ID)
