@@ -199,15 +199,19 @@ func (b *backend) selectInto(stmt *ast.SelectStatement) script.Step {
 			create.Columns, insert.Columns = append(create.Columns, def), append(insert.Columns, def.Name)
 		}
 		b.define(create)
+		created := b.names().mustTable(insert.Table)
 
 		before := s.identityInsert
 		defer func() { s.identityInsert = before }()
 		if err := catch(func() {
 			if keepsIdentity {
-				s.identityInsert = &b.names().mustTable(insert.Table).ObjectName
+				s.identityInsert = &created.ObjectName
 			}
 			b.query(insert)()
 		}); err != nil {
+			if other := s.catalog().TableNamed(created.ObjectName); other != nil && other.ID != created.ID {
+				sqlerr.Raise(err) // somebody else has taken the name
+			}
 			defer func(own catalog.Authority) { s.authority = own }(s.authority)
 			s.authority = catalog.Unchecked // whoever may create a table need not have the right to drop it
 			dropFailed := catch(func() { b.define(&ast.Drop{Kind: ast.TableObject, Names: []ast.Name{*stmt.Into}, IfExists: true}) })

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"sync/atomic"
 
@@ -98,7 +99,9 @@ func (e *Engine) BeginLogin(ctx context.Context, protocol, user, address string)
 
 // TryPassword reports whether password is the user's.
 func (a *LoginAttempt) TryPassword(password string) bool {
-	a.proved = a.engine.CheckPassword(a.user, password)
+	// The slow hash leaves time for the login to be dropped and another to take its name.
+	checked := a.engine.credentials(a.user)
+	a.proved = a.engine.authenticator.verifier.Check(checked, password) && reflect.DeepEqual(checked, a.engine.credentials(a.user))
 	return a.proved
 }
 

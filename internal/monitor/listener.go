@@ -4,6 +4,9 @@ import (
 	"bufio"
 	"crypto/tls"
 	"net"
+	"net/http"
+	"slices"
+	"sync"
 	"sync/atomic"
 )
 
@@ -71,3 +74,27 @@ type peekedConn struct {
 }
 
 func (c peekedConn) Read(p []byte) (int, error) { return c.source.Read(p) }
+
+// maxConnections keeps clients, who need no login to connect, from using up the file
+// descriptors that the log needs.
+const maxConnections = 64
+
+// roster closes the oldest connection to make room for a new one, so a probe always gets in.
+type roster struct {
+	mu    sync.Mutex
+	conns []net.Conn
+}
+
+func (r *roster) note(c net.Conn, state http.ConnState) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch state {
+	case http.StateNew:
+		if r.conns = append(r.conns, c); len(r.conns) > maxConnections {
+			_ = r.conns[0].(*eitherConn).Conn.Close() // beneath TLS, whose goodbye could block
+			r.conns = r.conns[1:]
+		}
+	case http.StateClosed:
+		r.conns = slices.DeleteFunc(r.conns, func(open net.Conn) bool { return open == c })
+	}
+}

@@ -48,6 +48,7 @@ func Start(listener net.Listener, options Options) *Monitor {
 	m.http = http.Server{
 		Handler: m.guard(m.routes()), ReadTimeout: patience, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderSize,
 		ErrorLog:    slog.NewLogLogger(options.Logger.With("protocol", "http").Handler(), slog.LevelWarn),
+		ConnState:   new(roster).note,
 		ConnContext: func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) },
 	}
 	go func() { m.ended <- m.http.Serve(eitherListener{listener, options.TLS}) }()

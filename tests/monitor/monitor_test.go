@@ -3,6 +3,7 @@ package monitor_test
 
 import (
 	"database/sql"
+	"errors"
 	"io"
 	"net"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/hybridsql/hybridsql/internal/engine"
 	"github.com/hybridsql/hybridsql/internal/server"
@@ -238,4 +240,22 @@ func TestPagesNeedTheAdministrator(t *testing.T) {
 	get(t, "root:guess@"+f.HTTP+"/debug/pprof/heap", http.StatusUnauthorized)
 	get(t, administrator+f.HTTP+"/advice?database=nowhere", http.StatusNotFound)
 	f.expect(map[string]float64{"login_failures_total": 1})
+}
+
+func TestIdleConnectionsMakeRoomForAProbe(t *testing.T) {
+	address := testserver.Start(t).HTTP
+	var idle []net.Conn
+	for range 100 {
+		c, err := net.Dial("tcp", address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer c.Close()
+		idle = append(idle, c)
+	}
+	get(t, address+"/healthz", http.StatusOK)
+	_ = idle[0].SetReadDeadline(time.Now().Add(5 * time.Second))
+	if _, err := idle[0].Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+		t.Errorf("the oldest connection is still open: %v", err)
+	}
 }
