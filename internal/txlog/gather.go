@@ -8,7 +8,6 @@ const (
 	// After a wait in vain, from minRest to maxRest flushes go by without one.
 	minRest = 4
 	maxRest = 512
-	busyFor = 10 * time.Millisecond
 )
 
 // gatherer decides when a frame has enough commits to be worth its flush.
@@ -23,15 +22,10 @@ type gatherer struct {
 	urgent   bool // so does someone who must not be kept waiting
 	expected int
 	deadline time.Time
-	// lastRelease is when a flush that commits had awaited last ended.
-	lastRelease time.Time
 
 	flushTime  time.Duration // a moving average
 	rest, left int           // flushes without waiting: after the next miss, and still to go
 }
-
-// isBusy reports whether commits have been awaiting flushes lately.
-func (g *gatherer) isBusy() bool { return g.waiting > 0 || time.Since(g.lastRelease) < busyFor }
 
 // isReady reports whether the open frame should be flushed now.
 func (g *gatherer) isReady() bool {
@@ -54,9 +48,6 @@ func (g *gatherer) flushBegins() (released int) {
 
 func (g *gatherer) flushEnded(released int, began time.Time) (took time.Duration) {
 	now := time.Now()
-	if released > 0 {
-		g.lastRelease = now
-	}
 	took = now.Sub(began)
 	g.flushTime += (took - g.flushTime) / 8
 	g.expected, g.deadline = released+g.waiting, now.Add(min(2*g.flushTime, maxGather))

@@ -39,6 +39,8 @@ var ErrClosed = errors.New("the log is closed")
 const (
 	// maxChunk bounds how long one record can delay the others.
 	maxChunk = 256 << 10
+	// aloneAfter is the streak from which a long record fills whole frames.
+	aloneAfter = 4
 	// fullFrame is the size at which a frame must be flushed before more is appended.
 	fullFrame = 1 << 20
 	// flushDelay is how long FlushSoon gathers records.
@@ -70,13 +72,15 @@ type Log struct {
 	durable atomic.Uint64         // the Position up to which frames are synced
 	failure atomic.Pointer[error] // set once, under mu
 
-	mu                   sync.Mutex
-	open                 []byte   // the frame that is gathering records
-	openAt               Position // where it will go
-	idle                 []byte   // the other buffer, unless it is being flushed
-	flushing             bool
-	flushTimes           FlushTimes
-	blocked              int // appends that wait for room in the open frame
+	mu         sync.Mutex
+	open       []byte   // the frame that is gathering records
+	openAt     Position // where it will go
+	idle       []byte   // the other buffer, unless it is being flushed
+	flushing   bool
+	flushTimes FlushTimes
+	// streak counts the chunks that streakOf has appended with no other record in between.
+	streak               int
+	streakOf             Partial
 	longRecords          uint64
 	gatherer             gatherer
 	endGather, flushSoon alarm
@@ -125,6 +129,7 @@ func (l *Log) AppendPart(record *Partial, part []byte, last bool) (at Position, 
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if *record == 0 && last && len(part) <= maxChunk {
+		l.streak = 0
 		return l.appendLocked(chunk{kind: wholeChunk, data: part})
 	}
 	for more := true; more && err == nil; {
@@ -138,8 +143,11 @@ func (l *Log) AppendPart(record *Partial, part []byte, last bool) (at Position, 
 			c.kind = lastChunk
 		}
 		c.record = uint64(*record)
+		if l.streak++; l.streakOf != *record {
+			l.streak, l.streakOf = 1, *record
+		}
 		// While others are committing, none of them should wait for more than one chunk.
-		if at, err = l.appendLocked(c); err == nil && c.kind != lastChunk && (l.blocked > 0 || l.gatherer.isBusy()) {
+		if at, err = l.appendLocked(c); err == nil && c.kind != lastChunk && l.streak <= aloneAfter {
 			err = l.demandLocked(at)
 		}
 	}
@@ -148,9 +156,7 @@ func (l *Log) AppendPart(record *Partial, part []byte, last bool) (at Position, 
 
 func (l *Log) appendLocked(c chunk) (Position, error) {
 	for len(l.open) >= fullFrame {
-		l.blocked++
-		err := l.demandLocked(l.openAt)
-		if l.blocked--; err != nil {
+		if err := l.demandLocked(l.openAt); err != nil {
 			return 0, err
 		}
 	}
