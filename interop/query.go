@@ -199,7 +199,8 @@ func (b *backend) selectInto(stmt *ast.SelectStatement) script.Step {
 			create.Columns, insert.Columns = append(create.Columns, def), append(insert.Columns, def.Name)
 		}
 		b.define(create)
-		created := b.names().mustTable(insert.Table)
+		var created *catalog.Table
+		s.unchecked(func() { created = b.names().mustTable(insert.Table) })
 
 		before := s.identityInsert
 		defer func() { s.identityInsert = before }()
@@ -212,13 +213,19 @@ func (b *backend) selectInto(stmt *ast.SelectStatement) script.Step {
 			if other := s.catalog().TableNamed(created.ObjectName); other != nil && other.ID != created.ID {
 				sqlerr.Raise(err) // somebody else has taken the name
 			}
-			defer func(own catalog.Authority) { s.authority = own }(s.authority)
-			s.authority = catalog.Unchecked // whoever may create a table need not have the right to drop it
-			dropFailed := catch(func() { b.define(&ast.Drop{Kind: ast.TableObject, Names: []ast.Name{*stmt.Into}, IfExists: true}) })
+			drop := &ast.Drop{Kind: ast.TableObject, Names: []ast.Name{*stmt.Into}, IfExists: true}
+			dropFailed := catch(func() { s.unchecked(func() { b.define(drop) }) })
 			sqlerr.Raise(errors.Join(err, dropFailed))
 		}
 		return script.Next
 	}
+}
+
+// unchecked is for what follows from creating a table, which takes no right to see or drop it.
+func (s *Session) unchecked(run func()) {
+	defer func(own catalog.Authority) { s.authority = own }(s.authority)
+	s.authority = catalog.Unchecked
+	run()
 }
 
 func columnLike(column result.Column, position int) ast.ColumnDef {
