@@ -46,6 +46,7 @@ CREATE TABLE orders (id int IDENTITY CONSTRAINT order_key PRIMARY KEY, placed da
 // assumed is what a page takes for granted, in T-SQL.
 var assumed = map[string]string{
 	"advisor.md": shop, "import.md": shop, "operations.md": shop,
+	"accounts.md": shop + "\nGO\nCREATE PROCEDURE place_order AS RETURN",
 	"isolation.md": shop + `
 		ALTER DATABASE shop SET MEMORY_OPTIMIZED_ELEVATE_TO_SNAPSHOT = ON
 		CREATE TABLE accounts (id int PRIMARY KEY NONCLUSTERED, balance money) WITH (MEMORY_OPTIMIZED = ON)`,
@@ -54,8 +55,9 @@ var assumed = map[string]string{
 // meanwhile is what happens before the example that begins with its key.
 var meanwhile = map[string]string{
 	"LOAD DATA LOCAL INFILE 'orders.csv' INTO": "DELETE orders",
-	"BULK INSERT":        "DELETE orders",
-	"RESTORE VERIFYONLY": "INSERT orders (price) VALUES (1); BACKUP LOG shop TO DISK = 'monday-1000.log'; USE master",
+	"-- T-SQL\nCREATE LOGIN":                   "DROP LOGIN app",
+	"BULK INSERT":                              "DELETE orders",
+	"RESTORE VERIFYONLY":                       "INSERT orders (price) VALUES (1); BACKUP LOG shop TO DISK = 'monday-1000.log'; USE master",
 }
 
 // A page's examples run in order, on one connection to a new server.

@@ -154,7 +154,7 @@ func TestManualsMySQLMatrix(t *testing.T) {
 
 func TestManualsRetryLoop(t *testing.T) {
 	_, section, _ := strings.Cut(readFile(t, manual), "# Retrying\n")
-	loop := strings.TrimPrefix(strings.Split(section, "```")[1], "sql")
+	loop := strings.TrimPrefix(strings.Split(section, "```")[1], "tsql")
 	s := newStage(t, value.TSQL)
 	s.must("rival", "CREATE TABLE accounts (id int PRIMARY KEY, balance int)", "INSERT accounts VALUES (1, 100), (2, 100), (3, 100)")
 	// The rival has done more, so the loop's first try is the victim of their deadlock.
