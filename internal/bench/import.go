@@ -47,7 +47,7 @@ func (t *trial) importFile(ctx context.Context) error {
 		}
 		return s, errors.Join(
 			d.expect(ctx, "SELECT COUNT(*) FROM t WHERE LENGTH(c) = 119 AND LENGTH(pad) = 59", int64(rows)),
-			d.expect(ctx, "SELECT SUM(k) FROM t", sum), d.exec(ctx, "TRUNCATE TABLE t"))
+			d.expect(ctx, "SELECT SUM(k) FROM t", sum), d.exec(ctx, "TRUNCATE TABLE t"), t.settle(ctx))
 	}))
 	t.report.note("%d rows, %d runs. Our server's peak resident memory was %s.", rows, t.Rounds, t.ours.memoryFigure("VmHWM"))
 	return err

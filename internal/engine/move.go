@@ -14,6 +14,7 @@ import (
 	"github.com/hybridsql/hybridsql/internal/access"
 	"github.com/hybridsql/hybridsql/internal/catalog"
 	"github.com/hybridsql/hybridsql/internal/engine/sysview"
+	"github.com/hybridsql/hybridsql/internal/machine"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/define"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
@@ -130,6 +131,7 @@ func (m *move) run(dialect value.Dialect, finish func(*ddl)) {
 	m.reader, m.writer = e.coordinator.NewTxn(crosscontainer.NoSession), e.coordinator.NewTxn(crosscontainer.NoSession)
 	defer m.reader.Close()
 	defer m.writer.Close()
+	defer machine.AddThreads()()
 	m.enter("copy")
 	e.moves.Store(m.source.ID, m)
 	defer e.moves.Delete(m.source.ID)

@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 
 	"github.com/hybridsql/hybridsql/internal/engine"
-	"github.com/hybridsql/hybridsql/internal/machine"
 	"github.com/hybridsql/hybridsql/internal/monitor"
 	"github.com/hybridsql/hybridsql/internal/vfs"
 	"github.com/hybridsql/hybridsql/internal/wire/mysql"
@@ -63,7 +62,6 @@ func Open(config Config) (*Server, error) {
 	if config.MySQL == Off && config.TDS == Off {
 		return nil, errors.New("--mysql and --tds are both off, so no client could connect")
 	}
-	machine.Oversubscribe()
 	config.HTTP, config.Logger = cmp.Or(config.HTTP, Off), cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.FS == nil {
 		config.FS = vfs.OS

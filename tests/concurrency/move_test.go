@@ -5,14 +5,12 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/hybridsql/hybridsql/internal/machine"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 	"github.com/hybridsql/hybridsql/tests/internal/sqltest"
@@ -209,8 +207,6 @@ func TestMoveBesideCommitsThatFail(t *testing.T) {
 // BenchmarkMovePause moves a table each way under a writer, and reports the longest that
 // any write took.
 func BenchmarkMovePause(b *testing.B) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-	machine.Oversubscribe() // as a server does
 	server := sqltest.Start(b)
 	admin, writer := fill(server, *movedRows), connect(server, value.MySQL)
 	longest, moving := map[string]time.Duration{}, map[string]time.Duration{}
