@@ -24,13 +24,30 @@ func postponeFrom() int {
 	return 256
 }
 
-// The most bytes of keys that wait for one index. Unique ones are in order already.
-const maxPostponed, maxPostponedUnique = 256 << 20, 16 << 10
+// maxPostponed bounds the bytes of keys that wait for one index.
+const maxPostponed = 256 << 20
 
 // postponed is the keys that one index is yet to get.
 type postponed struct {
 	index *index
 	keys  bwtree.Batch
+	// entered counts those that it has been given so far.
+	entered int
+
+	// While done is not nil, another goroutine is entering the batch before. It sends what
+	// it panicked with, or nil.
+	earlier bwtree.Batch
+	done    chan any
+}
+
+// isFull spaces the batches out so that each has several keys for every leaf. Unique keys
+// are in order already, and go to the last leaf.
+func (p *postponed) isFull() bool {
+	least := 256 * postponeFrom()
+	if p.index.unique {
+		return p.keys.Len() >= least/16
+	}
+	return p.keys.Len() >= max(least, p.entered/4) || p.keys.KeyBytes() > maxPostponed
 }
 
 // batchFor returns where a large statement's key should wait, or nil if it cannot.
@@ -40,16 +57,44 @@ func (t *Txn) batchFor(ix *index, key []byte) *bwtree.Batch {
 		at, t.postponed = len(t.postponed), append(t.postponed, &postponed{index: ix})
 	}
 	p := t.postponed[at]
-	if size := p.keys.KeyBytes(); size > maxPostponed || ix.unique && (size > maxPostponedUnique || !p.keys.EndsBelow(key)) {
+	if !ix.unique {
+		if p.isFull() {
+			p.enterInBackground()
+		}
+		return &p.keys
+	}
+	if p.isFull() || !p.keys.EndsBelow(key) {
 		t.enterKeys(p)
 	}
-	if ix.unique && !ix.ordered.Tree.EndsBelow(key, t.hint(ix)) {
+	if !ix.ordered.Tree.EndsBelow(key, t.hint(ix)) {
 		return nil
 	}
 	return &p.keys
 }
 
+// enterInBackground lets another processor sort and enter the keys while the statement
+// goes on. The transaction's seat protects what it reaches.
+func (p *postponed) enterInBackground() {
+	p.await()
+	p.entered += p.keys.Len()
+	p.keys, p.earlier, p.done = p.earlier, p.keys, make(chan any, 1)
+	go func() {
+		defer func() { p.done <- recover() }()
+		p.index.ordered.EnterAll(&p.earlier, new(bwtree.Hint), func(version.Handle) {})
+	}()
+}
+
+func (p *postponed) await() {
+	if p.done != nil {
+		fault := <-p.done
+		if p.done = nil; fault != nil {
+			panic(fault)
+		}
+	}
+}
+
 func (t *Txn) enterKeys(p *postponed) {
+	p.await()
 	ix := p.index
 	ix.ordered.EnterAll(&p.keys, t.hint(ix), func(v version.Handle) {
 		if ix.constrains(ix.row(v)) {
@@ -63,4 +108,13 @@ func (t *Txn) enterPostponed() {
 		t.enterKeys(p)
 	}
 	t.postponed = nil
+}
+
+// discard is [worker.discard], which must not unlink a key while that is being entered.
+// Undoing any write takes this way, so no goroutine outlives its transaction.
+func (t *Txn) discard(in *tally, v version.Handle) {
+	for _, p := range t.postponed {
+		p.await()
+	}
+	t.worker.discard(in, v)
 }

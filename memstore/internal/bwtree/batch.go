@@ -9,13 +9,14 @@ import (
 
 // Batch gathers keys for [Tree.InsertAll]. The zero Batch is empty.
 type Batch struct {
-	keys  []byte
-	items []batched
+	keys     []byte
+	items    []batched
+	gathered entries // a buffer
 }
 
 type batched struct {
 	word     uint64 // settles most comparisons without a look at the key
-	value    [1]uint64
+	value    uint64
 	from, to uint32 // within Batch.keys
 }
 
@@ -23,7 +24,7 @@ type batched struct {
 func (b *Batch) Add(key []byte, value uint64) {
 	from := len(b.keys)
 	b.keys = append(doubled(b.keys, len(key)), key...)
-	b.items = append(doubled(b.items, 1), batched{word(key), [1]uint64{value}, uint32(from), uint32(len(b.keys))})
+	b.items = append(doubled(b.items, 1), batched{word(key), value, uint32(from), uint32(len(b.keys))})
 }
 
 // doubled makes room for n more. append would grow a large slice by a quarter at a time.
@@ -33,6 +34,9 @@ func doubled[T any](s []T, n int) []T {
 	}
 	return append(make([]T, 0, 2*len(s)+n), s...)
 }
+
+// Len returns the number of keys.
+func (b *Batch) Len() int { return len(b.items) }
 
 // KeyBytes returns the length of all its keys.
 func (b *Batch) KeyBytes() int { return len(b.keys) }
@@ -44,7 +48,7 @@ func (b *Batch) EndsBelow(key []byte) bool {
 
 // Withdraw takes out the keys whose values are unwanted.
 func (b *Batch) Withdraw(unwanted func(value uint64) bool) {
-	b.items = slices.DeleteFunc(b.items, func(it batched) bool { return unwanted(it.value[0]) })
+	b.items = slices.DeleteFunc(b.items, func(it batched) bool { return unwanted(it.value) })
 }
 
 func (b *Batch) key(it *batched) []byte { return b.keys[it.from:it.to] }
@@ -65,7 +69,7 @@ func (t *Tree) InsertAll(b *Batch, hint *Hint, alone func(key []byte, value uint
 		}
 		if p := head.page; n < leastRun || len(runs) == 0 || !t.replace(slot, head, newPage(p.id, p.level, p.bounds, concat(runs...))) {
 			for i := range items[:n] {
-				alone(b.key(&items[i]), items[i].value[0])
+				alone(b.key(&items[i]), items[i].value)
 			}
 		} else {
 			t.counters.updates.Add(int64(n))
@@ -86,8 +90,11 @@ func (b *Batch) sort(items []batched, shift int) {
 		}
 		return bytes.Compare(b.key(&x), b.key(&y))
 	}
-	if len(items) <= few || shift < 0 || slices.IsSortedFunc(items, compare) {
+	if len(items) <= few || shift < 0 {
 		slices.SortFunc(items, compare)
+		return
+	}
+	if slices.IsSortedFunc(items, compare) {
 		return
 	}
 	var next, end [256]int
@@ -121,20 +128,42 @@ func (t *Tree) fitting(b *Batch, items []batched, head *delta) (n int) {
 // interleave appends the pieces that make up old with the items added, or returns none if
 // that would repeat a key.
 func (b *Batch) interleave(runs []entries, items []batched, old entries) []entries {
-	from := 0
+	added := b.gather(items)
+	from, start := 0, 0
 	for i := range items {
-		key := b.key(&items[i])
+		key := added.key(i)
+		if i > 0 && items[i].word == items[i-1].word && bytes.Equal(key, added.key(i-1)) {
+			return runs[:0]
+		}
+		if from == old.count() {
+			continue
+		}
 		skipped, found := sort.Find(old.count()-from, func(j int) int { return bytes.Compare(key, old.key(from+j)) })
-		if found || i > 0 && bytes.Equal(key, b.key(&items[i-1])) {
+		if found {
 			return runs[:0]
 		}
 		if skipped > 0 {
-			runs, from = append(runs, old.slice(from, from+skipped)), from+skipped
+			runs = append(runs, added.slice(start, i), old.slice(from, from+skipped))
+			from, start = from+skipped, i
 		}
-		runs = append(runs, single(key, &items[i].value))
 	}
-	if from < old.count() {
-		runs = append(runs, old.slice(from, old.count()))
+	return append(runs, added.slice(start, len(items)), old.slice(from, old.count()))
+}
+
+// gather returns items as entries, which are valid until it is called again.
+func (b *Batch) gather(items []batched) entries {
+	e := &b.gathered
+	e.keys, e.values, e.offsets = e.keys[:0], e.values[:0], append(e.offsets[:0], 0)
+	stride := len(b.key(&items[0]))
+	for i := range items {
+		key := b.key(&items[i])
+		e.keys, e.values = append(e.keys, key...), append(e.values, items[i].value)
+		if e.offsets = append(e.offsets, uint32(len(e.keys))); len(key) != stride {
+			stride = 0
+		}
 	}
-	return runs
+	if stride > 0 {
+		return entries{keys: e.keys, stride: stride, values: e.values}
+	}
+	return *e
 }
