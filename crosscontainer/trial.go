@@ -51,9 +51,9 @@ func (c *Coordinator) Try(ctx context.Context, def *catalog.Table) (Trial, error
 	// perRow takes the median of many short spells, since a busy machine interrupts some.
 	perRow := func(step func(row []byte) error) int64 {
 		const spell = 16
-		txn.NewStatement()
 		var spells []int64
 		for i := 0; i < len(rows) && err == nil; i += spell {
+			txn.NewStatement() // a large one would fill the indexes in bulk, unlike a workload
 			began, some := nanotime(), rows[i:min(i+spell, len(rows))]
 			for _, row := range some {
 				err = errors.Join(err, step(row))
