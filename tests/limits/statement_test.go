@@ -2,6 +2,7 @@ package limits_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -78,6 +79,22 @@ var shapes = []struct {
 	{"columns of a table", "", func(n int) string {
 		return "DROP TABLE IF EXISTS wide; CREATE TABLE wide (" + numbered(n, "c%[1]d int", ",") + ")"
 	}, 4000, "", 4097, "4096"},
+	{"name", "", chain("DROP TABLE IF EXISTS wide; CREATE TABLE wide (", "c", " int)"), 128, "", 129, "128"},
+	{"indexes", "", func(n int) string {
+		return "DROP TABLE IF EXISTS wide; CREATE TABLE wide (c int PRIMARY KEY, " + numbered(n, "INDEX i%[1]d (c)", ",") + ")"
+	}, 999, "", 1001, "1000"},
+	{"columns of a key", "", func(n int) string {
+		return "DROP TABLE IF EXISTS wide; CREATE TABLE wide (" + numbered(n, "c%[1]d int", ",") + ", PRIMARY KEY (" + numbered(n, "c%[1]d", ",") + "))"
+	}, 32, "", 33, "32"},
+	{"length of a key", "", func(n int) string {
+		return fmt.Sprintf("DROP TABLE IF EXISTS wide; CREATE TABLE wide (c varchar(%d) PRIMARY KEY)", n)
+	}, 3072, "", 3073, "3072"},
+	{"recursion", overMySQL, func(n int) string {
+		return fmt.Sprintf("WITH RECURSIVE s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < %d) SELECT MIN(i) FROM s", n)
+	}, 900, "1", 1_000_000, "1000"},
+	{"recursion", overTDS, func(n int) string {
+		return fmt.Sprintf("WITH s (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM s WHERE i < %d) SELECT MIN(i) FROM s", n)
+	}, 90, "1", 1_000_000, "100"},
 	{"compared lists", overMySQL, func(n int) string {
 		return "SELECT (n" + strings.Repeat(",n", n) + ") <= (0" + strings.Repeat(",0", n) + ") FROM t"
 	}, 1000, "1", 100_000, tooWide},
@@ -146,5 +163,27 @@ func TestRequestSize(t *testing.T) {
 		c.expect(t, padded(4*mebibyte), "1")
 		// TDS takes two bytes for a character.
 		c.refuses(t, padded(map[protocol]int{overMySQL: 68, overTDS: 34}[over]*mebibyte), over.pick("limit of 64 MiB", "limit of 67108864 bytes"))
+	})
+}
+
+func TestRowSize(t *testing.T) {
+	t.Parallel()
+	const columns = 18
+	s := launch(t, 512*mebibyte)
+	c := s.connect(t, overMySQL)
+	c.expect(t, "CREATE TABLE wide ("+numbered(columns, "c%[1]d longblob", ",")+")", "")
+	c.expect(t, "CREATE TABLE part (b longblob) ENGINE=MEMORY; INSERT INTO part VALUES (REPEAT('x', 60 * 1024 * 1024))", "")
+	s.overBoth(t, "insert", func(t *testing.T, _ protocol, c *client) {
+		c.refuses(t, "INSERT INTO wide SELECT b"+strings.Repeat(", b", columns-1)+" FROM part", "the most is 1073741824")
+	})
+}
+
+func TestParameterCount(t *testing.T) {
+	t.Parallel()
+	s := launch(t, 512*mebibyte)
+	s.overBoth(t, "parameters", func(t *testing.T, over protocol, c *client) {
+		n := map[protocol]int{overMySQL: 65_536, overTDS: 32_768}[over]
+		_, err := c.try("SELECT id FROM t WHERE n IN ("+numbered(n, over.pick("?%.0[3]s", "@p%[1]d"), ",")+")", slices.Repeat([]any{0}, n)...)
+		expectError(t, err, fmt.Sprint(n-1))
 	})
 }

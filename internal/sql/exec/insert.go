@@ -52,11 +52,21 @@ func (m *rowMaker) make() []byte {
 const maxRowSize = 1 << 30
 
 func encode(def *catalog.Table, buffer []byte, values []value.Value) []byte {
-	row := def.Layout.AppendRow(buffer[:0], values)
-	if len(row) > maxRowSize {
-		sqlerr.RowTooLong.Raise("a row of '%s' would take %d bytes, and the most is %d", def.Name, len(row), maxRowSize)
+	// The strings are counted first, so that a row far too long is never built.
+	size := 0
+	for i := range values {
+		if class := def.Columns[i].Type.Class(); (class == value.ClassText || class == value.ClassBytes) && !values[i].IsNull() {
+			size += len(values[i].Text())
+		}
 	}
-	return row
+	if size <= maxRowSize {
+		buffer = def.Layout.AppendRow(buffer[:0], values)
+		size = len(buffer)
+	}
+	if size > maxRowSize {
+		sqlerr.RowTooLong.Raise("a row of '%s' would take at least %d bytes, and the most is %d", def.Name, size, maxRowSize)
+	}
+	return buffer
 }
 
 func checkNullable(def *catalog.Table, column int) {
