@@ -128,7 +128,6 @@ func (a *account) Charge(bytes int64) error {
 	a.isFull.Store(err != nil)
 	if err != nil {
 		a.add(-bytes)
-		a.store.refusals.Add(1)
 	}
 	if err != nil || a.isPressed() {
 		a.store.collector.press()

@@ -71,6 +71,7 @@ func (t *Table) release() {
 		t.indexes[i].release()
 	}
 	t.indexes = nil
+	t.account.buckets.Trim()
 	t.rows.Release()
 	t.countPages()
 	t.store.leaveAccount(t.Def().Database)
@@ -125,6 +126,7 @@ func (t *Table) trimHeaps() {
 }
 
 func (t *Table) outOfMemory(cause error) error {
+	t.store.refusals.Add(1)
 	code := sqlerr.OutOfMemory
 	if errors.Is(cause, sqlerr.PoolOutOfMemory) {
 		code = sqlerr.PoolOutOfMemory

@@ -74,9 +74,28 @@ func (h *Heap) giveBack(s *span) {
 }
 
 // Alloc returns an object of n > 0 bytes, whose contents are arbitrary.
-func (h *Heap) Alloc(n int) (object Address, err error) {
+func (h *Heap) Alloc(n int) (Address, error) {
+	object, err := h.allocFrom(&h.stripes[cpu.Stripe()], n)
+	if err != nil {
+		return h.scavenge(n)
+	}
+	return object, nil
+}
+
+// scavenge uses the room that other processors and other sizes hold, so that how much
+// fits in a budget does not depend on where goroutines happened to run.
+func (h *Heap) scavenge(n int) (object Address, err error) {
+	h.Trim()
+	for i := range h.stripes {
+		if object, err = h.allocFrom(&h.stripes[i], n); err == nil {
+			break
+		}
+	}
+	return object, err
+}
+
+func (h *Heap) allocFrom(st *stripe, n int) (object Address, err error) {
 	class, size := classOf(n)
-	st := &h.stripes[cpu.Stripe()]
 	st.mu.Lock()
 	if cacheable(class) && st.cached[class].length > 0 {
 		object = st.cached[class].pop()

@@ -2,11 +2,13 @@ package slab
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"sync"
 	"testing"
 
 	"github.com/hybridsql/hybridsql/internal/invariants"
+	"github.com/hybridsql/hybridsql/memstore/internal/cpu"
 )
 
 func mustAlloc(t testing.TB, h *Heap, n int) Address {
@@ -105,6 +107,39 @@ func TestTrimSparesWhatIsInUse(t *testing.T) {
 	}
 	if string(survivor) != "hello" {
 		t.Errorf("the surviving object holds %q", survivor)
+	}
+}
+
+// spanBudget pays for so many bytes.
+type spanBudget struct{ left int64 }
+
+func (b *spanBudget) Charge(bytes int64) error {
+	if bytes > b.left {
+		return errors.New("over budget")
+	}
+	b.left -= bytes
+	return nil
+}
+
+func (b *spanBudget) Refund(bytes int64) { b.left += bytes }
+
+func TestNothingIsRefusedWhileThereIsRoom(t *testing.T) {
+	const size = 1024
+	var pool Pool
+	heap := pool.NewBudgetedHeap(&spanBudget{int64(cpu.Stripes()+1) * slabSize})
+	defer heap.Release()
+	pool.Free(mustAlloc(t, heap, 8)) // leaves an empty span of another size
+	objects := 0
+	for ; objects < cpu.Stripes(); objects++ {
+		if _, err := heap.allocFrom(&heap.stripes[objects], size); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, err := heap.Alloc(size); err == nil; _, err = heap.Alloc(size) {
+		objects++
+	}
+	if want := (cpu.Stripes() + 1) * slabSize / size; objects != want {
+		t.Errorf("%d objects fit, want %d", objects, want)
 	}
 }
 
