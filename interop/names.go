@@ -123,6 +123,8 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 	switch {
 	case ref == n.suppliedRef:
 		return plan.Relation{Generator: n.supplied}, nil
+	case ref.Implied: // a stored table, even if its name begins with @ or #
+		return n.storedRelation(name)
 	case n.dialect == value.TSQL && isVariable(name):
 		return plan.Relation{}, sqlerr.UnknownTableVariable.New("table variable %s is not declared", name.Object)
 	case n.dialect == value.TSQL && isTemporary(name):
@@ -136,7 +138,7 @@ func (n *names) Relation(ref *ast.TableRef) (plan.Relation, error) {
 		return plan.Relation{Database: cmp.Or(name.Database, database), Schema: schema, Generator: view}, nil
 	}
 	relation, err := n.storedRelation(name)
-	if ref.Implied || relation.Generator != nil {
+	if relation.Generator != nil {
 		return relation, err
 	}
 	// Only someone with a right on the name may learn whether anything has it.
@@ -168,7 +170,7 @@ func (n *names) storedRelation(name ast.Name) (plan.Relation, error) {
 		relation.View = &plan.View{Query: def.Query, Columns: def.Columns, Rules: inner.rules(), Schema: inner}
 	} else if relation.Table == nil {
 		// SQL Server's oldest views need no schema.
-		if strings.HasPrefix(strings.ToLower(name.Object), "sys") && n.dialect == value.TSQL {
+		if strings.HasPrefix(strings.ToLower(name.Object), "sys") && n.dialect == value.TSQL && n.authority.SeesDatabase(n.catalog, place.Database) {
 			if relation.Generator = n.session.options.Host.SystemView(relation.Database, "sys", name.Object, n.dialect, n.authority); relation.Generator != nil {
 				return relation, nil
 			}

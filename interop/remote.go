@@ -112,6 +112,9 @@ func (s *Session) callBatch(procedure ast.Name, args []Argument) *batch {
 
 // argumentTableType returns the type of the table that is a call's i-th argument.
 func (n *names) argumentTableType(call *ast.Execute, i int, named ast.Name) *catalog.Table {
+	if named.Object == "" {
+		sqlerr.Check(n.require(call.Procedure, catalog.Execute))
+	}
 	if module := n.module(call.Procedure, catalog.Procedure); module != nil && named.Object == "" {
 		for position, p := range n.routine(module).Parameters {
 			if name := call.Args[i].Name; p.Table != nil && (strings.EqualFold(name, p.Name) || name == "" && position == i) {

@@ -129,10 +129,15 @@ func (a Authority) On(c *Catalog, name ObjectName) Rights {
 	rights := ServerRights
 	for _, l := range a.limits(c, name.Database) {
 		rights &= c.held(l, name)
+		if id := c.IDOf(name); id != 0 {
+			rights &= c.Applicable(Securable{ID: id}) | Create | CreateView | CreateRoutine | LockTables
+		}
 	}
 	return rights
 }
 
+// held includes rights that do not apply to what has the name. Leaving those out would let
+// someone with rights on all routines tell a hidden table from a missing one.
 func (c *Catalog) held(l *Login, name ObjectName) Rights {
 	rights := l.Granted(Securable{}) &^ CreateDatabase
 	db := c.databases[name.Database]
@@ -147,7 +152,7 @@ func (c *Catalog) held(l *Login, name ObjectName) Rights {
 		rights |= l.Granted(Securable{db.ID, schema.ID})
 	}
 	if id := c.IDOf(name); id != 0 {
-		rights = (rights | l.Granted(Securable{ID: id})) & (c.Applicable(Securable{ID: id}) | Create | CreateView | CreateRoutine | LockTables)
+		rights |= l.Granted(Securable{ID: id})
 	}
 	return rights
 }
@@ -172,7 +177,7 @@ func (a Authority) SeesDatabase(c *Catalog, database ID) bool {
 
 // Require returns an error unless a has all the wanted rights on something that is named
 // as for On or, if none are wanted, sees it. The error calls it what, and is the same
-// whether or not it exists.
+// whether or not it exists. The caller must treat an object of another kind as missing.
 func (a Authority) Require(c *Catalog, name ObjectName, wanted Rights, what string) error {
 	for _, l := range a.limits(c, name.Database) {
 		held, code := c.held(l, name), sqlerr.Denied

@@ -125,10 +125,14 @@ func (d *ddl) requireToDefine(name ast.Name, mode ast.CreateMode, kind catalog.M
 	if kind == catalog.View {
 		create, replace = catalog.CreateView, d.rightToReplace()
 	}
-	if mode == ast.AlterOnly || mode == ast.CreateOrAlter && d.catalog().ModuleNamed(d.place(name)) != nil {
-		d.require(name, replace)
-	} else {
+	c, place := d.catalog(), d.place(name)
+	replaces := mode == ast.AlterOnly || mode == ast.CreateOrAlter && c.ModuleNamed(place) != nil
+	// A module that is hidden gives the same error as one that is missing.
+	if !replaces || mode == ast.CreateOrAlter && !d.conn.Authority().Sees(c, place) {
 		d.require(name, create)
+	}
+	if replaces {
+		d.require(name, replace)
 	}
 }
 

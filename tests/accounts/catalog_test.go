@@ -1,8 +1,12 @@
 package accounts_test
 
 import (
+	"database/sql"
+	"fmt"
 	"strings"
 	"testing"
+
+	mssql "github.com/microsoft/go-mssqldb"
 )
 
 func TestNoViewShowsWhatIsHidden(t *testing.T) {
@@ -39,6 +43,74 @@ func TestNoViewShowsWhatIsHidden(t *testing.T) {
 		w.root.gets("SELECT name, CAST(is_sysadmin AS "+w.root.either("SIGNED", "INT")+") FROM sys.server_principals", "root 1|ann 0|bob 0")
 		w.root.gets("SELECT TABLE_NAME, PRIVILEGE_TYPE FROM information_schema.table_privileges", "t SELECT")
 	})
+}
+
+// cannotTell shows that a statement has the same outcome for a hidden name, put in place of
+// $, as for one that nothing has.
+func (c *client) cannotTell(hidden string, statements ...string) {
+	c.t.Helper()
+	for _, statement := range statements {
+		outcome := func(name string) string {
+			rows, err := c.query(strings.ReplaceAll(statement, "$", name))
+			return strings.ReplaceAll(fmt.Sprint(rows, err), name, "$")
+		}
+		if got, want := outcome(hidden), outcome("missing"); got != want {
+			c.t.Errorf("%s: got %q for %s, and %q for a missing one", statement, got, hidden, want)
+		}
+	}
+}
+
+func TestRightsOnOneKindOfObjectRevealNoOther(t *testing.T) {
+	onBoth(t, func(_ *testing.T, w *world) {
+		w.root.define("CREATE PROCEDURE hush AS RETURN", "GRANT EXECUTE TO ann")
+		w.ann.cannotTell("hot", "CALL $()", w.ann.either("SELECT shop.$()", "SELECT dbo.$()"))
+		w.root.define("REVOKE EXECUTE FROM ann")
+		connect(w.root.t, w.server, viaMySQL, "root").run("GRANT SELECT, DROP, ALTER ON shop.* TO ann")
+		w.ann.cannotTell("hush", "SELECT * FROM $", "DROP TABLE $", "DROP VIEW IF EXISTS $", "ALTER TABLE $ ADD n INT", "CALL $()",
+			w.ann.either("DESCRIBE $", "SELECT OBJECT_ID('$')"))
+	})
+}
+
+func TestDefinitionsRevealNothingHidden(t *testing.T) {
+	onBoth(t, func(_ *testing.T, w *world) {
+		w.root.define("CREATE VIEW hush AS SELECT n FROM t")
+		w.ann.cannotTell("hush", w.ann.either("CREATE OR REPLACE", "CREATE OR ALTER")+" VIEW $ AS SELECT 1 AS n",
+			w.ann.either("RENAME TABLE $ TO other", "CREATE OR ALTER PROCEDURE $ AS RETURN"), "CREATE TABLE $ (n INT)", "DROP VIEW IF EXISTS $")
+		w.ann.cannotTell("hot", "TRUNCATE TABLE $", "CREATE INDEX x ON $ (n)", "DROP INDEX x ON $", "ALTER TABLE $ ADD x INT",
+			w.ann.either("CREATE TABLE IF NOT EXISTS $ (n INT)", "EXEC sp_rename '$', 'other'"), w.ann.either("LOCK TABLES $ READ", "SET IDENTITY_INSERT $ ON"))
+		w.ann.cannotTell("vault", "DROP DATABASE $", "DROP DATABASE IF EXISTS $", "CREATE DATABASE $", "CREATE TABLE $..x (n INT)", "DROP TABLE IF EXISTS $..gold",
+			w.ann.either("CREATE DATABASE IF NOT EXISTS $", "ALTER DATABASE $ SET ALLOW_SNAPSHOT_ISOLATION ON"))
+		w.root.run(w.root.either("GRANT CREATE VIEW ON shop.* TO ann", "GRANT CREATE VIEW TO ann"))
+		w.ann.fails(denied, w.ann.either("CREATE OR REPLACE", "CREATE OR ALTER")+" VIEW hush AS SELECT 1 AS n")
+	})
+}
+
+func TestViewsOfAHiddenDatabaseRevealNothing(t *testing.T) {
+	w := newWorld(t, viaTDS)
+	w.root.run("CREATE DATABASE hush COLLATE Latin1_General_100_BIN2", "ALTER DATABASE hush ADD FILEGROUP quiet CONTAINS MEMORY_OPTIMIZED_DATA")
+	w.ann.cannotTell("hush", "SELECT name FROM $.sys.filegroups", "SELECT name FROM $.sys.data_spaces", "SELECT name FROM $..sysobjects",
+		"SELECT name FROM $.sys.databases WHERE name = 'SHOP'")
+	w.root.gets("SELECT name FROM hush.sys.filegroups", "PRIMARY|quiet")
+	w.ann.gets("SELECT COUNT(*) FROM sysobjects", "0")
+}
+
+func TestTableArgumentRevealsNoProcedure(t *testing.T) {
+	w := newWorld(t, viaTDS)
+	w.root.run("USE vault", "CREATE TYPE hush_type AS TABLE (a INT, b INT)", "CREATE PROCEDURE hush @rows hush_type READONLY AS RETURN")
+	type row struct{ A int32 }
+	for _, procedure := range []string{"vault.dbo.hush", "vault.dbo.missing"} {
+		// Without a name, the type is the one that the procedure declares.
+		_, err := w.ann.conn.ExecContext(t.Context(), procedure, sql.Named("rows", mssql.TVP{TypeName: "[]", Value: []row{{1}}}))
+		w.ann.check(procedure, err, routineDenied)
+	}
+}
+
+func TestForeignKeyRevealsNoKeyOfItsParent(t *testing.T) {
+	w := newWorld(t, viaMySQL)
+	w.root.run("CREATE UNIQUE INDEX hush ON t (n)", "CREATE TABLE child (n INT, FOREIGN KEY (n) REFERENCES t (n))", "GRANT SELECT ON child TO ann")
+	const query = "SELECT REFERENCED_TABLE_NAME, UNIQUE_CONSTRAINT_NAME FROM information_schema.referential_constraints"
+	w.ann.gets(query, "t NULL")
+	w.root.gets(query, "t hush")
 }
 
 func TestMetadataFunctions(t *testing.T) {

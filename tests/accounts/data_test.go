@@ -158,3 +158,12 @@ func TestForeignKeysNeedNoRightsOnTheOtherTable(t *testing.T) {
 		w.root.gets("SELECT COUNT(*) FROM child", "0")
 	})
 }
+
+func TestTemporaryTableCannotStandInForAParent(t *testing.T) {
+	w := newWorld(t, viaTDS)
+	connect(t, w.server, viaMySQL, "root").run("USE shop", "CREATE TABLE `#parent` (id INT PRIMARY KEY)", "INSERT INTO `#parent` VALUES (1)",
+		"CREATE TABLE child (id INT, FOREIGN KEY (id) REFERENCES `#parent` (id))", "GRANT INSERT ON child TO ann")
+	w.ann.run("CREATE TABLE #parent (id INT PRIMARY KEY)", "INSERT #parent VALUES (2)")
+	w.ann.fails(code{tds: 547}, "INSERT child VALUES (2)")
+	w.ann.run("INSERT child VALUES (1)")
+}

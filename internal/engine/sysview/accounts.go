@@ -55,7 +55,7 @@ type login struct {
 func (l login) principalID() catalog.ID { return max(l.ID, 1) }
 
 func (s *scope) databaseID() catalog.ID {
-	return cmp.Or(s.catalog.DatabaseNamed(s.database), &catalog.Database{}).ID
+	return cmp.Or(s.databaseIn(s.catalog), &catalog.Database{}).ID
 }
 
 func logins(s *scope) (list []login) {

@@ -43,7 +43,9 @@ func constraints(s *scope) (list []constraint) {
 			c := constraint{table: t, name: key.Name, kind: "FOREIGN KEY", columns: key.Columns, ForeignKey: key}
 			if parent := s.catalog.TableNamed(key.Parent); parent != nil {
 				c.parentID, c.parentDatabase = parent.ID, s.placeOf(parent.ObjectName).database
-				c.parentKey = s.keyOn(parent, key.ParentColumns)
+				if s.mayKnow(parent.ObjectName) {
+					c.parentKey = s.keyOn(parent, key.ParentColumns)
+				}
 			}
 			list = append(list, c)
 		}

@@ -155,7 +155,7 @@ type dataSpace struct {
 
 func dataSpaces(s *scope) []dataSpace {
 	list := []dataSpace{{name: "PRIMARY"}}
-	if db := s.catalog.DatabaseNamed(s.database); db != nil && db.MemoryFilegroup != "" {
+	if db := s.databaseIn(s.catalog); db != nil && db.MemoryFilegroup != "" {
 		list = append(list, dataSpace{db.MemoryFilegroup, true})
 	}
 	return list

@@ -79,7 +79,7 @@ func viewOf[T any](items func(*scope) []T, describe func(*row, T)) view {
 		heading := &row{dialect: s.dialect, collation: value.IgnoreCaseAccent, describing: true}
 		if s.dialect == value.TSQL {
 			heading.collation = value.IgnoreCase
-			if db := s.Coordinator.Catalog().DatabaseNamed(s.database); db != nil {
+			if db := s.databaseIn(s.Coordinator.Catalog()); db != nil {
 				heading.collation = db.Collation
 			}
 		}

@@ -25,6 +25,14 @@ func (s *scope) mayKnowDatabase(db *catalog.Database) bool {
 	return db != nil && s.Authority.SeesDatabase(s.catalog, db.ID)
 }
 
+// databaseIn returns the scope's database if the reader may know of it, or nil.
+func (s *scope) databaseIn(c *catalog.Catalog) *catalog.Database {
+	if db := c.DatabaseNamed(s.database); db != nil && s.Authority.SeesDatabase(c, db.ID) {
+		return db
+	}
+	return nil
+}
+
 // table returns a table that the reader may know of, or nil.
 func (s *scope) table(id catalog.ID) *catalog.Table {
 	if t := s.catalog.Table(id); t != nil && s.mayKnow(t.ObjectName) {
