@@ -3,12 +3,12 @@ package crosscontainer
 import (
 	"cmp"
 	"context"
-	"iter"
 	"log/slog"
 	"slices"
 	"time"
 
 	"github.com/hybridsql/hybridsql/internal/catalog"
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/memstore"
 )
 
@@ -70,7 +70,7 @@ func (c *Coordinator) Transactions() (list []Transaction) {
 func (c *Coordinator) watchCollector(ctx context.Context, logger *slog.Logger) {
 	const interval, patience, significant = time.Second, 10 * time.Second, 1 << 20
 	var named int64
-	for range ticks(ctx, interval) {
+	for range clock.Ticks(ctx, interval) {
 		open := c.Transactions()
 		if len(open) == 0 || !open[0].HoldsBackCollection || open[0].ID == named {
 			continue
@@ -124,21 +124,4 @@ func (c *Coordinator) inBackground(job func(context.Context)) {
 		<-done
 		return nil
 	})
-}
-
-// ticks yields the time at intervals, until ctx is done.
-func ticks(ctx context.Context, interval time.Duration) iter.Seq[time.Time] {
-	return func(yield func(time.Time) bool) {
-		ticker := time.NewTicker(interval)
-		defer ticker.Stop()
-		for ctx.Err() == nil {
-			select {
-			case <-ctx.Done():
-			case <-ticker.C:
-				if !yield(time.Now()) {
-					return
-				}
-			}
-		}
-	}
 }

@@ -102,7 +102,7 @@ func (k *checkpointer) run(ctx context.Context) {
 	var end txlog.Position
 	var grewAt, retryAt time.Time
 	caughtUpAt := time.Now()
-	for now := range ticks(ctx, pollInterval) {
+	for now := range clock.Ticks(ctx, pollInterval) {
 		if latest := k.log.End(); latest != end {
 			end, grewAt = latest, now
 		}

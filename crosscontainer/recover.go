@@ -89,7 +89,7 @@ func (r *recovery) reportProgress(ctx context.Context, logger *slog.Logger) {
 	for _, p := range r.last.Pairs {
 		total += p.LiveSize().Rows
 	}
-	for range ticks(ctx, progressInterval) {
+	for range clock.Ticks(ctx, progressInterval) {
 		logger.Info("recovering", "checkpoint_rows", r.rows.Load(), "of", total, "log_records", r.records.Load())
 	}
 }

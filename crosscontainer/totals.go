@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/txlog"
 )
 
@@ -62,7 +63,7 @@ func (c *Coordinator) WritesStopped() error { return cmp.Or(c.log.Err(), c.disk.
 func (c *Coordinator) watchMemory(ctx context.Context) {
 	var wasShort bool
 	var refusals int64
-	for range ticks(ctx, time.Second) {
+	for range clock.Ticks(ctx, time.Second) {
 		stats := c.memory.Stats()
 		isShort := stats.UnderPressure || stats.Refusals > refusals
 		if isShort && !wasShort {

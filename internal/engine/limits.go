@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 )
 
@@ -121,14 +122,7 @@ func (e *Engine) Arrive(disconnect func()) (done func()) {
 
 // watch enforces the timeouts of every connection, until ctx is done.
 func (e *Engine) watch(ctx context.Context) {
-	ticker := time.NewTicker(watchInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for range clock.Ticks(ctx, watchInterval) {
 		for c, reason := range e.timedOut() {
 			e.Logger().Warn("closing a connection", "connection", c.ID, "user", c.client.User, "client", c.client.Address, "reason", reason)
 			c.kill()

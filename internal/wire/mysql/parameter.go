@@ -143,28 +143,28 @@ func (p parameter) setDecimal(data []byte) {
 	}
 }
 
-// clock is the time of day that ends a temporal parameter. The client leaves out
+// timeOfDay is the part that ends a temporal parameter. The client leaves out
 // trailing fields that are zero, which is how a decoder reads them.
-type clock struct{ hour, minute, second, micros int64 }
+type timeOfDay struct{ hour, minute, second, micros int64 }
 
-func readClock(d *decoder) clock {
-	return clock{int64(d.fixed(1)), int64(d.fixed(1)), int64(d.fixed(1)), int64(d.fixed(4))}
+func readTimeOfDay(d *decoder) timeOfDay {
+	return timeOfDay{int64(d.fixed(1)), int64(d.fixed(1)), int64(d.fixed(1)), int64(d.fixed(4))}
 }
 
-func (c clock) valid() bool { return c.minute < 60 && c.second < 60 && c.micros < 1_000_000 }
+func (c timeOfDay) valid() bool { return c.minute < 60 && c.second < 60 && c.micros < 1_000_000 }
 
-func (c clock) ticks() int64 {
+func (c timeOfDay) ticks() int64 {
 	return c.hour*value.TicksPerHour + c.minute*value.TicksPerMinute + c.second*value.TicksPerSecond + c.micros*ticksPerMicrosecond
 }
 
-func (c clock) String() string {
+func (c timeOfDay) String() string {
 	return fmt.Sprintf("%02d:%02d:%02d.%06d", c.hour, c.minute, c.second, c.micros)
 }
 
 func (p parameter) setDateTime(sentAs fieldType, d decoder) error {
 	const lastYear = 9999
 	year, month, day := int(d.fixed(2)), time.Month(d.fixed(1)), int(d.fixed(1))
-	date, c := time.Date(year, month, day, 0, 0, 0, 0, time.UTC), readClock(&d)
+	date, c := time.Date(year, month, day, 0, 0, 0, 0, time.UTC), readTimeOfDay(&d)
 	if year < 1 || year > lastYear || date.Month() != month || date.Day() != day || c.hour > 23 || !c.valid() {
 		return sqlerr.BadDateTime.New("parameter %d is %04d-%02d-%02d %s, which is not a date and time", p.number, year, month, day, c)
 	}
@@ -178,7 +178,7 @@ func (p parameter) setDateTime(sentAs fieldType, d decoder) error {
 
 func (p parameter) setDuration(d decoder) error {
 	const maxHours = 838
-	negative, days, c := d.fixed(1) != 0, int64(d.fixed(4)), readClock(&d)
+	negative, days, c := d.fixed(1) != 0, int64(d.fixed(4)), readTimeOfDay(&d)
 	if c.hour += 24 * days; c.hour > maxHours || !c.valid() {
 		return sqlerr.BadDateTime.New("parameter %d is %s, which is not a time of at most %d hours", p.number, c, maxHours)
 	}

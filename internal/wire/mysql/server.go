@@ -25,6 +25,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hybridsql/hybridsql/internal/clock"
 	"github.com/hybridsql/hybridsql/internal/engine"
 )
 
@@ -109,17 +110,10 @@ func (s *server) accept(ctx context.Context, listener net.Listener, running *syn
 
 // watch ends the connections of clients that have gone, until ctx is done.
 func (s *server) watch(ctx context.Context) {
-	ticker := time.NewTicker(watchInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			for _, c := range s.connections() {
-				if c.socket.abandoned() {
-					c.disconnect()
-				}
+	for range clock.Ticks(ctx, watchInterval) {
+		for _, c := range s.connections() {
+			if c.socket.abandoned() {
+				c.disconnect()
 			}
 		}
 	}
