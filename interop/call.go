@@ -18,7 +18,8 @@ import (
 
 // SystemProcedure is a procedure that every database has.
 type SystemProcedure struct {
-	// Definition is set for one written in T-SQL. The rest is for one written in Go.
+	// Definition is set for one written in T-SQL, which runs in the database that its
+	// caller names. The rest is for one written in Go.
 	Definition *ast.CreateRoutine
 	Parameters []script.Parameter
 	// Changes says that it changes definitions, and so cannot run in a transaction.
@@ -91,7 +92,7 @@ func (c *callSite) resolve() {
 		c.bind(n.routine(module))
 	} else if system := s.options.Host.Procedure(strings.ToLower(c.name.Object)); system != nil {
 		c.counters = nil
-		c.bind(s.systemRoutine(c.name.Object, system))
+		c.bind(s.systemRoutine(c.name, system))
 	} else {
 		sqlerr.Check(n.require(c.name, catalog.Execute))
 		sqlerr.UnknownProcedure.Raise("there is no procedure '%s'", c.name)
@@ -99,11 +100,16 @@ func (c *callSite) resolve() {
 	c.stamp = stamp{n.catalog, s.database, s.epoch}
 }
 
-func (s *Session) systemRoutine(name string, system *SystemProcedure) *script.Routine {
+func (s *Session) systemRoutine(name ast.Name, system *SystemProcedure) *script.Routine {
 	if system.Definition != nil {
-		return s.names(value.TSQL).compileRoutine(system.Definition, nil)
+		n := s.names(value.TSQL)
+		if name.Database != "" && !IsSystemSchema(name.Database) {
+			sqlerr.Check(RequireDatabase(n.catalog, n.authority, name.Database))
+			n.database = n.catalog.Database(sqlerr.Must(Resolve(n.catalog, name.Database, ast.Name{})).Database).Name
+		}
+		return n.compileRoutine(system.Definition, nil)
 	}
-	signature := script.Signature{Name: name, Parameters: system.Parameters, Returns: value.IntType}
+	signature := script.Signature{Name: name.Object, Parameters: system.Parameters, Returns: value.IntType}
 	return &script.Routine{Signature: signature, State: &s.state, Compile: func(frame *script.Frame) script.Step {
 		return func() script.Flow {
 			if system.Changes {

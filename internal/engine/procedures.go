@@ -19,6 +19,10 @@ func (h host) Procedure(name string) *interop.SystemProcedure {
 	switch name {
 	case "sp_datatype_info", "sp_datatype_info_90", "sp_datatype_info_100":
 		return &interop.SystemProcedure{Definition: datatypeInfo()}
+	case "sp_tables", "sp_tableswc": // FreeTDS calls the second if the database's name has a % or _
+		return &interop.SystemProcedure{Definition: listTables()}
+	case "sp_columns":
+		return &interop.SystemProcedure{Definition: listColumns()}
 	case "sp_flush_log":
 		return &interop.SystemProcedure{Run: func([]script.Argument) { sqlerr.Check(h.engine.coordinator.FlushLog()) }}
 	case "sp_rename":

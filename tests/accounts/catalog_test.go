@@ -164,3 +164,34 @@ func TestShow(t *testing.T) {
 	id, _ := second.query("SELECT CONNECTION_ID()")
 	w.ann.run("KILL " + id)
 }
+
+func TestODBCProceduresShowNothingHidden(t *testing.T) {
+	w := newWorld(t, viaTDS)
+	w.root.run("CREATE VIEW v AS SELECT n FROM hot", "GRANT SELECT ON v TO ann",
+		"CREATE DATABASE exact COLLATE Latin1_General_100_BIN2", "CREATE TABLE exact..x (n INT)")
+	w.ann.gets("EXEC sp_tables", "shop dbo v VIEW NULL")
+	w.ann.gets("EXEC sys.sp_columns '%'", "shop dbo v n 4 int 10 4 0 10 1 NULL NULL 4 NULL NULL 1 YES NULL")
+	w.ann.gets("EXEC sp_tables '', '', '%'", "master NULL NULL NULL NULL|shop NULL NULL NULL NULL")
+	w.ann.gets("EXEC sp_tables '', '', '', '%'", "NULL NULL NULL TABLE NULL|NULL NULL NULL VIEW NULL")
+	w.ann.gets("EXEC sp_tables '', '%', ''", "NULL dbo NULL NULL NULL|NULL INFORMATION_SCHEMA NULL NULL NULL|NULL sys NULL NULL NULL")
+	w.ann.cannotTell("vault", "EXEC $..sp_tables", "EXEC $.sys.sp_columns 'gold'", "EXEC sp_columns 'gold', NULL, '$'")
+	w.root.gets("EXEC vault..sp_tables 'g%', @table_type = '''TABLE'''", "vault dbo gold TABLE NULL")
+	w.root.gets("EXEC vault..sp_tables 'g%', @fUsePattern = 0", "")
+	w.root.gets("EXEC exact..sp_tables", "exact dbo x TABLE NULL")
+	w.root.gets("EXEC exact..sp_columns x", "exact dbo x n 4 int 10 4 0 10 1 NULL NULL 4 NULL NULL 1 YES NULL")
+	w.root.gets("SELECT DB_NAME()", "shop")
+}
+
+func TestODBCProceduresListEveryMySQLType(t *testing.T) {
+	w := newWorld(t, viaMySQL)
+	types := []string{"TINYINT", "MEDIUMINT", "BIGINT UNSIGNED", "FLOAT", "DOUBLE", "BOOL", "YEAR", "TIME(3)", "TIMESTAMP", "DATETIME",
+		"CHAR(2)", "VARCHAR(9000)", "TINYTEXT", "LONGTEXT", "JSON", "ENUM('a')", "BINARY(2)", "BLOB"}
+	for i := range types {
+		types[i] = fmt.Sprint("c", i, " ", types[i])
+	}
+	w.root.run("CREATE TABLE every (" + strings.Join(types, ", ") + ")")
+	if rows, err := w.root.query("CALL sp_columns('every')"); err != nil || strings.Count(rows, "shop dbo every") != len(types) {
+		t.Errorf("got %q, %v", rows, err)
+	}
+	w.root.gets("CALL sp_columns('every', NULL, NULL, 'c15')", "shop dbo every c15 -9 nvarchar 1 2 NULL NULL 1 NULL NULL -9 NULL 2 16 YES NULL")
+}

@@ -85,7 +85,7 @@ func asTSQL(t value.Type) tsqlType {
 			described.precision--
 		}
 	case "char", "varchar", "nchar", "nvarchar", "binary", "varbinary":
-		if described.length = int(t.Length); t.National {
+		if described.length = int(t.Length); t.National || t.Kind == value.KindEnum {
 			described.length *= 2
 		}
 		if t.Length == value.Unlimited || described.length > 8000 || t.Kind == value.KindText || t.Kind == value.KindBlob {

@@ -167,6 +167,58 @@ class Pyodbc(Case):
         self.assertTrue(self.cursor.nextset())
         self.assertEqual(self.cursor.fetchone()[0], 42)
 
+    def test_tables(self):
+        self.table("v int")
+        for sql in ["CREATE SCHEMA listed", "CREATE TABLE listed.a_b (n int)", "CREATE TABLE listed.a1b (n int)", "CREATE VIEW listed.v AS SELECT 1 AS n"]:
+            run(self.cursor, sql)
+        for sql in ["CREATE DATABASE other", "CREATE TABLE other..o (n int)", "CREATE DATABASE my_app", "CREATE TABLE my_app..m (n int)"]:
+            run(self.cursor, sql)
+
+        def names(**filters):
+            return [row.table_name for row in self.cursor.tables(**filters)]
+
+        self.assertEqual([tuple(row) for row in self.cursor.tables("t")], [("shop", "dbo", "t", "TABLE", None)])
+        self.assertEqual(names(), ["t", "a1b", "a_b", "v"])
+        self.assertEqual(names(table="a_b"), ["a1b", "a_b"])
+        self.assertEqual(names(table=r"a\_b"), ["a_b"])
+        self.assertEqual(names(schema="listed", tableType="VIEW"), ["v"])
+        self.assertEqual(names(schema="listed", tableType="TABLE, VIEW"), ["a1b", "a_b", "v"])
+        self.assertEqual(names(tableType="SYSTEM TABLE"), [])
+        self.assertEqual(names(catalog="other"), ["o"])
+        self.assertEqual([row.table_cat for row in self.cursor.tables(catalog="%", schema="", table="")], ["master", "my_app", "other", "shop"])
+        with self.fails("USE my_app first"):
+            names(catalog="my_app")
+        run(self.cursor, "USE my_app")
+        self.assertEqual(names(catalog="my_app"), ["m"])
+
+    def test_columns(self):
+        # The ODBC type, size, length in bytes and digits after the point.
+        cases = {
+            "bit": (api.SQL_BIT, 1, 1, 0),
+            "tinyint": (api.SQL_TINYINT, 3, 1, 0),
+            "bigint": (api.SQL_BIGINT, 19, 8, 0),
+            "float": (api.SQL_FLOAT, 53, 8, None),
+            "decimal(9,2)": (api.SQL_DECIMAL, 9, 11, 2),
+            "money": (api.SQL_DECIMAL, 19, 21, 4),
+            "char(3)": (api.SQL_CHAR, 3, 3, None),
+            "nvarchar(20)": (api.SQL_WVARCHAR, 20, 40, None),
+            "nvarchar(max)": (api.SQL_WLONGVARCHAR, 2**30 - 1, 2**31 - 2, None),
+            "varchar(max)": (api.SQL_LONGVARCHAR, 2**31 - 1, 2**31 - 1, None),
+            "varbinary(7)": (api.SQL_VARBINARY, 7, 7, None),
+            "varbinary(max)": (api.SQL_LONGVARBINARY, 2**31 - 1, 2**31 - 1, None),
+            "uniqueidentifier": (api.SQL_GUID, 36, 16, None),
+            "date": (api.SQL_TYPE_DATE, 10, 6, None),
+            "time(0)": (api.SQL_SS_TIME2, 8, 12, 0),
+            "datetime": (api.SQL_TYPE_TIMESTAMP, 23, 16, 3),
+            "datetime2(4)": (api.SQL_TYPE_TIMESTAMP, 24, 16, 4),
+        }
+        self.table("n int DEFAULT 5, " + ", ".join(f"[{name}] {name}" for name in cases))
+        key, n, *rest = self.cursor.columns("t").fetchall()
+        self.assertEqual(tuple(key), ("shop", "dbo", "t", "id", 4, "int", 10, 4, 0, 10, 0, None, None, 4, None, None, 1, "NO", None))
+        self.assertEqual((n.nullable, n.column_def, n.ordinal_position, n.is_nullable), (1, "(5)", 2, "YES"))
+        self.assertEqual({c.column_name: (c.data_type, c.column_size, c.buffer_length, c.decimal_digits) for c in rest}, cases)
+        self.assertEqual([c.type_name for c in self.cursor.columns("t", "shop", "dbo", "datetime%")], ["datetime", "datetime2"])
+
     def test_transaction_follows_a_server_rollback(self):
         self.table("v int")
         other = connect(autocommit=False)
