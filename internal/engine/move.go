@@ -131,7 +131,12 @@ func (m *move) run(dialect value.Dialect, finish func(*ddl)) {
 	m.reader, m.writer = e.coordinator.NewTxn(crosscontainer.NoSession), e.coordinator.NewTxn(crosscontainer.NoSession)
 	defer m.reader.Close()
 	defer m.writer.Close()
-	defer machine.AddThreads()()
+	// Badger's compactions keep every processor busy. Go would have a commit that returns from
+	// its flush queue behind each for ten milliseconds; the kernel prefers whoever has waited.
+	const spareThreads = 6
+	var threads machine.Threads
+	threads.Set(spareThreads)
+	defer threads.Set(0)
 	m.enter("copy")
 	e.moves.Store(m.source.ID, m)
 	defer e.moves.Delete(m.source.ID)

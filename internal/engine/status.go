@@ -40,3 +40,6 @@ func (e *Engine) Status() Status {
 
 // WritesStopped returns why some or all writes fail until a restart, if they do.
 func (e *Engine) WritesStopped() error { return e.coordinator.WritesStopped() }
+
+// LogWaits returns about how many commits have waited for the log.
+func (e *Engine) LogWaits() uint64 { return e.coordinator.Totals().Flushes.Commits }

@@ -11,6 +11,8 @@ type FlushTimes struct {
 	// bucket. The last has no bound.
 	Counts [19]uint64
 	Total  time.Duration
+	// Commits is how many began to wait while their frame was open.
+	Commits uint64
 }
 
 // FlushBound doubles from 1/32 ms to 4,096 ms.

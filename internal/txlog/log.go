@@ -176,6 +176,7 @@ func (l *Log) Await(at Position) error {
 	defer l.mu.Unlock()
 	if at == l.openAt {
 		l.gatherer.waiting++
+		l.flushTimes.Commits++
 	}
 	return l.awaitLocked(at)
 }

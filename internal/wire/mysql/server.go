@@ -108,10 +108,15 @@ func (s *server) accept(ctx context.Context, listener net.Listener, running *syn
 	}
 }
 
-// watch ends the connections of clients that have gone, until ctx is done.
+// watch gives threads to busy connections, and ends those of clients that have gone,
+// until ctx is done.
 func (s *server) watch(ctx context.Context) {
+	var threads roster
+	defer threads.Set(0)
 	for range clock.Ticks(ctx, watchInterval) {
-		for _, c := range s.connections() {
+		conns := s.connections()
+		threads.review(conns, s.engine.LogWaits())
+		for _, c := range conns {
 			if c.socket.abandoned() {
 				c.disconnect()
 			}

@@ -2,13 +2,10 @@ package mysql
 
 import (
 	"bytes"
-	"context"
 	"crypto/tls"
 	"errors"
 	"io"
 	"net"
-	"os"
-	"time"
 
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/tlsconfig"
@@ -34,12 +31,12 @@ func (c *conn) checkTransport(offered capabilities) error {
 
 // serveTLS runs the rest of the connection.
 func (c *conn) serveTLS() error {
-	secure := tls.Server(resumedConn{c.socket.Conn, io.MultiReader(bytes.NewReader(c.login.early), c.socket.Conn)}, c.server.options.TLS)
+	secure := tls.Server(resumedConn{c.socket, io.MultiReader(bytes.NewReader(c.login.early), c.socket)}, c.server.options.TLS)
 	if err := secure.Handshake(); err != nil {
 		c.logger().Warn("the TLS handshake failed", "error", err)
 		return err
 	}
-	c.socket.secure = secure
+	c.socket.secure, c.to = secure, secure
 	return c.socket.receive(c.receive)
 }
 
@@ -50,20 +47,3 @@ type resumedConn struct {
 }
 
 func (r resumedConn) Read(p []byte) (int, error) { return r.source.Read(p) }
-
-// awaitSecure is await under TLS, where a read that has timed out can be repeated.
-func (s *socket) awaitSecure(ctx context.Context, buffer []byte) (int, error) {
-	// Setting a deadline fails only on a closed connection, and then so does the read.
-	defer func() { _ = s.SetReadDeadline(time.Time{}) }()
-	for {
-		_ = s.SetReadDeadline(time.Now().Add(awaitPatience))
-		switch n, err := s.secure.Read(buffer); {
-		case n > 0:
-			return n, nil
-		case !errors.Is(err, os.ErrDeadlineExceeded):
-			return 0, err
-		case ctx.Err() != nil:
-			return 0, ctx.Err()
-		}
-	}
-}
