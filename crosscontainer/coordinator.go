@@ -53,6 +53,8 @@ type Options struct {
 	// MemoryLimit bounds the bytes in memory tables. It defaults to 70% of the memory of
 	// the machine or control group.
 	MemoryLimit int64
+	// DiskCacheSize is the bytes kept of disk tables' rows. It defaults to 128 MiB.
+	DiskCacheSize int64
 	// DataFileSize is the ideal size of a checkpoint data file. It defaults to 16 MiB,
 	// or with a MemoryLimit over 32 GiB to 128 MiB.
 	DataFileSize int64

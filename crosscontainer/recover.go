@@ -1,6 +1,7 @@
 package crosscontainer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -127,9 +128,14 @@ func (r *recovery) loadMemory(files checkpoint.Directory, storages map[catalog.I
 	})
 }
 
+const defaultDiskCacheSize = 128 << 20
+
 func (r *recovery) openDisk() (err error) {
 	c := r.Coordinator
-	options := diskstore.Options{Dir: r.options.DiskDir, Clock: &c.clock, Logger: r.options.Logger, FlushLog: func() error { return c.log.Flush() }}
+	options := diskstore.Options{
+		Dir: r.options.DiskDir, CacheSize: cmp.Or(r.options.DiskCacheSize, defaultDiskCacheSize),
+		Clock: &c.clock, Logger: r.options.Logger, FlushLog: func() error { return c.log.Flush() },
+	}
 	if options.Dir == "" {
 		options.FS, options.Dir = r.options.FS, filepath.Join(r.options.Dir, diskDirName)
 	}

@@ -50,9 +50,11 @@ type Options struct {
 	Dir string
 	// FS, if set, is a simulated file system. The store is then held in memory, and
 	// synced to one file there, which Dir names.
-	FS     vfs.FS
-	Clock  *clock.Clock
-	Logger *slog.Logger
+	FS vfs.FS
+	// CacheSize is the bytes kept of rows and index entries that were looked up. It is raised to 1 MiB.
+	CacheSize int64
+	Clock     *clock.Clock
+	Logger    *slog.Logger
 	// FlushLog makes every commit published so far durable. It fails for good once any
 	// flush has.
 	FlushLog func() error
@@ -116,9 +118,9 @@ func Open(options Options) (*Store, error) {
 
 func openDB(options Options) (*kv.DB, error) {
 	if options.FS != nil {
-		return kv.OpenImage(options.FS, options.Dir, options.Logger)
+		return kv.OpenImage(options.FS, options.Dir, options.CacheSize, options.Logger)
 	}
-	return kv.Open(options.Dir, options.Logger)
+	return kv.Open(options.Dir, options.CacheSize, options.Logger)
 }
 
 // Synced returns the timestamp up to which the store's files hold every commit.

@@ -70,6 +70,7 @@ The administrator is root, also called sa. The first start takes its password fr
 	cli.Choice(cmd, flags, &logFormat, "log-format", "text", "the log's format", "text", "json")
 	cli.Choice(cmd, flags, &logLevel, "log-level", "info", "the least that is logged", "debug", "info", "warn", "error")
 	flags.Var((*sizeflag.Bytes)(&config.MemoryLimit), "memory-limit", "most memory for memory tables (default 70% of the machine or cgroup)")
+	flags.Var((*sizeflag.Bytes)(&config.DiskCacheSize), "disk-cache-size", "memory for the rows of disk tables that were looked up lately (default 128MiB)")
 	flags.Var((*sizeflag.Bytes)(&config.CheckpointLogSize), "checkpoint-log-size", "how much log brings a checkpoint about (default 64MiB)")
 	flags.StringVar(&config.BackupDir, "backup-dir", "", "`directory` for BACKUP and RESTORE (default backup in the data directory)")
 	flags.StringVar(&config.ImportDir, "import-dir", "", "`directory` that BULK INSERT may read (default none)")

@@ -37,7 +37,7 @@ type Config struct {
 // Storage is the settings for memory and files. Each has a default, which zero selects.
 type Storage struct {
 	// These are as in [crosscontainer.Options].
-	MemoryLimit, CheckpointLogSize, DataFileSize int64
+	MemoryLimit, DiskCacheSize, CheckpointLogSize, DataFileSize int64
 	// BackupDir is the only place that BACKUP and RESTORE reach. It defaults to "backup"
 	// in the data directory.
 	BackupDir string
@@ -83,7 +83,8 @@ func Open(config Config) (*Engine, error) {
 	}
 	coordinator, err := crosscontainer.Open(crosscontainer.Options{
 		Dir: config.Dir, FS: config.FS, Logger: config.Logger,
-		MemoryLimit: config.MemoryLimit, CheckpointLogSize: config.CheckpointLogSize, DataFileSize: config.DataFileSize,
+		MemoryLimit: config.MemoryLimit, DiskCacheSize: config.DiskCacheSize,
+		CheckpointLogSize: config.CheckpointLogSize, DataFileSize: config.DataFileSize,
 	})
 	if err != nil {
 		return nil, err

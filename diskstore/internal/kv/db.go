@@ -15,7 +15,6 @@
 package kv
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -26,6 +25,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -51,6 +51,9 @@ type DB struct {
 	dir    string
 	image  *image // or nil
 	latest Reader
+	cache  *cache
+	// begun is the newest timestamp of any write that has begun.
+	begun atomic.Uint64
 	// writing keeps writes away from Badger's Sync, which holds a read lock: a
 	// writer queued for that lock would block every reader until the sync ended.
 	writing sync.Mutex
@@ -58,7 +61,7 @@ type DB struct {
 
 // Open opens or creates the store in dir. If dir is empty the store is held in
 // memory.
-func Open(dir string, logger *slog.Logger) (*DB, error) {
+func Open(dir string, cacheSize int64, logger *slog.Logger) (*DB, error) {
 	o := badger.DefaultOptions(dir)
 	o.Logger = badgerLogger{logger}
 	o.DetectConflicts, o.SyncWrites, o.MetricsEnabled = false, false, false
@@ -74,12 +77,17 @@ func Open(dir string, logger *slog.Logger) (*DB, error) {
 	} else if err := prepareDirectory(dir); err != nil {
 		return nil, err
 	}
+	rows, err := newCache(cacheSize)
+	if err != nil {
+		return nil, err
+	}
 	b, err := badger.OpenManaged(o)
 	if err != nil {
-		return nil, fmt.Errorf("opening the disk tables in %s: %w", dir, err)
+		return nil, errors.Join(fmt.Errorf("opening the disk tables in %s: %w", dir, err), rows.close())
 	}
-	db := &DB{badger: b, dir: dir}
-	db.latest = Reader{b.NewTransactionAt(uint64(Latest), false)}
+	db := &DB{badger: b, dir: dir, cache: rows}
+	db.latest = Reader{db, b.NewTransactionAt(uint64(Latest), false)}
+	db.begun.Store(b.MaxVersion())
 	return db, nil
 }
 
@@ -149,140 +157,7 @@ func (db *DB) Newest() clock.Timestamp {
 func (db *DB) Verify() error { return db.badger.VerifyChecksum() }
 
 // Close closes the store.
-func (db *DB) Close() error { return db.badger.Close() }
-
-// Reader reads at one timestamp. It need not be closed.
-type Reader struct{ txn *badger.Txn }
-
-// At returns a reader of the versions up to and including ts.
-func (db *DB) At(ts clock.Timestamp) Reader {
-	if ts == Latest {
-		return db.latest
-	}
-	return Reader{db.badger.NewTransactionAt(uint64(ts), false)}
-}
-
-// Get reads a key's value into buffer and returns it with its timestamp, or
-// returns nil if the key has none.
-func (r Reader) Get(buffer, key []byte) ([]byte, clock.Timestamp, error) {
-	h := head{data: buffer}
-	if err := r.getHead(&h, key); err != nil || h.length == 0 {
-		return nil, 0, err
-	}
-	err := r.gatherPieces(&h, key)
-	return h.data, h.ts, err
-}
-
-// head is what is stored under a value's own key.
-type head struct {
-	data   []byte // the value, unless it is in pieces that have not been gathered
-	length int    // of the value; 0 if there is none
-	ts     clock.Timestamp
-}
-
-func (h *head) read(item *badger.Item) error {
-	h.data, h.length, h.ts = h.data[:0], 0, clock.Timestamp(item.Version())
-	if item.IsDeletedOrExpired() {
-		return nil
-	}
-	return item.Value(func(value []byte) error {
-		if item.UserMeta() == splitValue {
-			length, _ := binary.Uvarint(value)
-			h.length = int(length)
-		} else {
-			h.data, h.length = append(h.data, value...), len(value)
-		}
-		return nil
-	})
-}
-
-func (r Reader) getHead(h *head, key []byte) error {
-	item, err := r.txn.Get(key)
-	if err == nil {
-		return h.read(item)
-	}
-	if h.length = 0; errors.Is(err, badger.ErrKeyNotFound) {
-		return nil
-	}
-	return err
-}
-
-func (r Reader) gatherPieces(h *head, key []byte) error {
-	if len(h.data) == h.length {
-		return nil
-	}
-	h.data = slices.Grow(h.data[:0], h.length)
-	var piece head
-	for number := range pieceCount(h.length) {
-		if err := r.getHead(&piece, pieceKey(key, number)); err != nil {
-			return err
-		}
-		if piece.length == 0 || piece.ts != h.ts {
-			return fmt.Errorf("piece %d of the value of key %x is missing", number, key)
-		}
-		h.data = append(h.data, piece.data...)
-	}
-	return nil
-}
-
-// pieceCount returns 0 for a value that is stored whole.
-func pieceCount(length int) int {
-	if length <= pieceSize {
-		return 0
-	}
-	return (length + pieceSize - 1) / pieceSize
-}
-
-func pieceKey(key []byte, number int) []byte {
-	return binary.BigEndian.AppendUint32(append([]byte{piecePrefix}, key...), uint32(number))
-}
-
-// Writer gathers writes, and sends them to Badger in portions small enough for it.
-type Writer struct {
-	batch *badger.WriteBatch
-	err   error
-}
-
-// Write stores what fill writes. The versions of any one key must be written in
-// the order of their timestamps.
-func (db *DB) Write(fill func(*Writer)) error {
-	db.writing.Lock()
-	defer db.writing.Unlock()
-	w := &Writer{batch: db.badger.NewManagedWriteBatch()}
-	if fill(w); w.err != nil {
-		w.batch.Cancel()
-		return w.err
-	}
-	return w.batch.Flush()
-}
-
-// Put gives a key a value, or with nil deletes it. replaced is the length of
-// the value it had. The slices must stay unchanged until Write returns.
-func (w *Writer) Put(key, value []byte, replaced int, ts clock.Timestamp) {
-	pieces := pieceCount(len(value))
-	for number := range max(pieces, pieceCount(replaced)) {
-		var piece []byte
-		if number < pieces {
-			piece = value[number*pieceSize : min((number+1)*pieceSize, len(value))]
-		}
-		w.put(pieceKey(key, number), piece, 0, ts)
-	}
-	if pieces > 0 {
-		w.put(key, binary.AppendUvarint(nil, uint64(len(value))), splitValue, ts)
-	} else {
-		w.put(key, value, 0, ts)
-	}
-}
-
-func (w *Writer) put(key, value []byte, meta byte, ts clock.Timestamp) {
-	switch {
-	case w.err != nil:
-	case value == nil:
-		w.err = w.batch.DeleteAt(key, uint64(ts))
-	default:
-		w.err = w.batch.SetEntryAt(&badger.Entry{Key: key, Value: value, UserMeta: meta}, uint64(ts))
-	}
-}
+func (db *DB) Close() error { return errors.Join(db.badger.Close(), db.cache.close()) }
 
 // badgerLogger passes on Badger's warnings and errors.
 type badgerLogger struct{ logger *slog.Logger }

@@ -23,8 +23,8 @@ type image struct {
 
 // OpenImage opens a store that is held in memory, and that each [DB.Sync] writes
 // whole to one file. So a crash takes it back to exactly what was synced.
-func OpenImage(files vfs.FS, path string, logger *slog.Logger) (*DB, error) {
-	db, err := Open("", logger)
+func OpenImage(files vfs.FS, path string, cacheSize int64, logger *slog.Logger) (*DB, error) {
+	db, err := Open("", cacheSize, logger)
 	if err != nil {
 		return nil, err
 	}

@@ -18,7 +18,7 @@ var quiet = slog.New(slog.DiscardHandler)
 
 func open(t *testing.T, dir string) *DB {
 	t.Helper()
-	db, err := Open(dir, quiet)
+	db, err := Open(dir, minCacheSize, quiet)
 	check(t, err)
 	return db
 }
@@ -136,7 +136,7 @@ func TestFlippedBitInATableIsReported(t *testing.T) {
 	check(t, err)
 	data[bytes.Index(data, value)] ^= 1
 	check(t, os.WriteFile(tables[0], data, 0o600))
-	if _, err := Open(dir, quiet); err == nil || !strings.Contains(err.Error(), filepath.Base(tables[0])) {
+	if _, err := Open(dir, minCacheSize, quiet); err == nil || !strings.Contains(err.Error(), filepath.Base(tables[0])) {
 		t.Errorf("got %v", err)
 	}
 }
