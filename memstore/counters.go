@@ -63,7 +63,9 @@ type tally struct {
 	table   *Table
 	totals  [tableCounters]int64
 	indexes [][indexCounters]int64
-	_       cpu.Pad
+	// unread counts the inserts since the transaction last read the table.
+	unread int
+	_      cpu.Pad
 }
 
 // tallies has a tally for each table that the current work has touched. Those
@@ -91,7 +93,7 @@ func (ts *tallies) start(t *Table) *tally {
 		const spacing = 2 // keeps other workers' tallies off the same cache line
 		fresh.indexes = make([][indexCounters]int64, len(t.indexes)+spacing)
 	}
-	fresh.table, fresh.indexes = t, fresh.indexes[:len(t.indexes)]
+	fresh.table, fresh.indexes, fresh.unread = t, fresh.indexes[:len(t.indexes)], 0
 	return fresh
 }
 

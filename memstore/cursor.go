@@ -50,6 +50,7 @@ func (t *Txn) Open(c *Cursor, table *Table, level access.Level, counts *access.C
 // Get implements [access.Table].
 func (c *Cursor) Get(index int, key []byte) (access.Row, error) {
 	ix := &c.table.indexes[index]
+	c.txn.beforeReading(c.tally)
 	c.scanning, c.skippable = false, 0
 	c.counts.CountLookup(index)
 	c.tally.indexes[index][scansStarted]++
@@ -100,6 +101,7 @@ func (c *Cursor) Scan(index int, low, high []byte, descending bool) {
 }
 
 func (c *Cursor) start(e extent) {
+	c.txn.beforeReading(c.tally)
 	c.tally.indexes[e.index.number][scansStarted]++
 	c.scanning, c.skippable, c.err = true, 0, nil
 	if c.level == access.Serializable {

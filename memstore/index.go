@@ -172,7 +172,7 @@ func (ix *index) add(v, twin version.Handle, s *scratch, postponer *Txn) error {
 	}
 	var later *bwtree.Batch
 	if postponer != nil {
-		later = postponer.batchFor(ix, s.key)
+		later = postponer.batchFor(ix, s.key, v.Position())
 	}
 	if err := ix.ordered.Link(v, s.key, s.hint(ix), later); err != nil {
 		return ix.table.outOfMemory(err)

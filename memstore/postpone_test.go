@@ -61,3 +61,48 @@ func TestRollbackWhileKeysAreEnteredInBackground(t *testing.T) {
 		}
 	}
 }
+
+// The keys of a run of one-row statements wait too, but never so that it shows.
+func TestKeysPostponedAcrossStatements(t *testing.T) {
+	f := newFixture(t, pairs(false, indexOn(1, false, false)))
+	c, next := f.connect().begin(access.Snapshot), 0
+	run := func() (last int) {
+		for range postponeFrom() + 20 {
+			f.must(c.insert(next, next%7))
+			next++
+		}
+		if c.postponed[0].keys.Len() == 0 {
+			t.Fatal("no key is waiting")
+		}
+		return next - 1
+	}
+	expectAll := func() {
+		t.Helper()
+		c.NewStatement()
+		for index := range 2 {
+			if c.Scan(index, nil, nil, false); len(c.rest()) != next {
+				t.Fatalf("index %d does not have %d rows", index, next)
+			}
+		}
+	}
+	f.want(c.insert(run(), 0), sqlerr.DuplicateKey)
+	run()
+	expectAll()
+
+	// A read ends the run in the middle of a statement, whose keys must still be found.
+	run()
+	c.NewStatement()
+	c.insertRange(next, next+1)
+	c.Scan(0, nil, nil, false)
+	f.want(c.Insert(pair(next, 0)), sqlerr.DuplicateKey)
+	next++
+
+	kept, keptRows := c.Savepoint(), next
+	run()
+	c.RollbackTo(kept)
+	next = keptRows
+	run()
+	f.must(c.commit())
+	c.begin(access.Snapshot)
+	expectAll()
+}

@@ -53,11 +53,7 @@ func (t *Txn) Begin() clock.Timestamp {
 
 // NewStatement starts a statement: what has been written so far becomes visible
 // to cursors, and what is written from now on is not.
-func (t *Txn) NewStatement() {
-	if t.statement = len(t.writes); t.postponed != nil {
-		t.enterPostponed()
-	}
-}
+func (t *Txn) NewStatement() { t.statement = len(t.writes) }
 
 // HasWrites reports whether the transaction has written any table, durable or not.
 func (t *Txn) HasWrites() bool { return len(t.writes) > 0 }

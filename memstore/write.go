@@ -99,7 +99,7 @@ func (t *Txn) create(in *tally, row []byte, prior version.Handle, position int) 
 		return 0, 0, table.outOfMemory(err)
 	}
 	var postponer *Txn
-	if position >= t.statement+postponeFrom() {
+	if t.mayPostpone(in, prior == 0 && position == len(t.writes), position) {
 		postponer = t
 	}
 	for i := range table.indexes {
