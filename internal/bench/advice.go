@@ -14,7 +14,7 @@ import (
 // advice sets what the advisor predicts for a move of sysbench's table beside what the
 // move delivers. Each round moves it there and back, with its indexes as they are.
 func (t *trial) advice(ctx context.Context) error {
-	table, err := t.newSysbenchTable(ctx, labelDisk, diskEngine, t.Rows)
+	table, err := t.ours.newSysbenchTable(ctx, labelDisk, diskEngine, t.Rows)
 	if err != nil {
 		return err
 	}

@@ -55,6 +55,7 @@ var suites = []suite{
 	{"hotrow", (*trial).hotRow},
 	{"import", (*trial).importFile},
 	{"growth", (*trial).growth},
+	{"cache", (*trial).cache},
 	{"checkpoint", (*trial).checkpoint},
 	{"advice", (*trial).advice},
 }
@@ -118,7 +119,8 @@ func (s suite) try(ctx context.Context, config Config) (err error) {
 			cleanup()
 		}
 	}()
-	if t.ours, err = t.startOurs(ctx); err != nil {
+	const roomForAll = 20 // times sysbench's table, and twice the largest
+	if t.ours, err = t.startOurs(ctx, cacheFor(roomForAll*t.Rows)); err != nil {
 		return err
 	}
 	if err = s.run(t, ctx); errors.Is(err, errNoSysbench) {

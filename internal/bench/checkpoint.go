@@ -11,7 +11,7 @@ import (
 // checkpoint compares updates on a quiet server with those during checkpoints and merges,
 // which follow one another without a pause and rewrite every file of the table.
 func (t *trial) checkpoint(ctx context.Context) error {
-	table, err := t.newSysbenchTable(ctx, labelMemory, memoryEngine, 10*t.Rows)
+	table, err := t.ours.newSysbenchTable(ctx, labelMemory, memoryEngine, 10*t.Rows)
 	if err != nil {
 		return err
 	}

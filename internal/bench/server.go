@@ -40,7 +40,7 @@ func newServer() (*server, error) {
 	return s, listener.Close()
 }
 
-func (t *trial) startOurs(ctx context.Context) (*server, error) {
+func (t *trial) startOurs(ctx context.Context, flags ...string) (*server, error) {
 	dir, err := t.newDir()
 	if err != nil {
 		return nil, err
@@ -50,6 +50,7 @@ func (t *trial) startOurs(ctx context.Context) (*server, error) {
 		return nil, err
 	}
 	cmd := exec.Command(t.Executable, "serve", "--data", filepath.Join(dir, "data"), "--mysql", net.JoinHostPort(loopback, s.port), "--tds", "off", "--http", "off")
+	cmd.Args = append(cmd.Args, flags...)
 	cmd.Env = append(os.Environ(), product.PasswordVariable+"="+s.password)
 	return s, t.start(ctx, s, cmd, dir)
 }

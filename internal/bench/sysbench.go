@@ -66,9 +66,9 @@ const (
 	diskEngine   = "innodb"
 )
 
-// newSysbenchTable makes one on our server.
-func (t *trial) newSysbenchTable(ctx context.Context, label, engine string, rows int) (sysbenchTable, error) {
-	d, err := t.ours.newDatabase(ctx, label, "")
+// newSysbenchTable makes one in a database of its own.
+func (s *server) newSysbenchTable(ctx context.Context, label, engine string, rows int) (sysbenchTable, error) {
+	d, err := s.newDatabase(ctx, label, "")
 	table := sysbenchTable{d, rows, engine}
 	if err == nil {
 		err = table.prepare(ctx)
