@@ -22,7 +22,7 @@ type planned struct {
 	explaining bool
 
 	stamp stamp
-	// guards each report whether a name still means what it did.
+	// guards each report whether a name or a marker still means what it did.
 	guards    []func() bool
 	plan      *plan.Plan
 	statement *exec.Statement
@@ -74,6 +74,9 @@ func (p *planned) replan() {
 		sqlerr.Raise(&fatal)
 	}
 	p.plan, p.guards, p.sizes, p.statement = bound, n.guards, n.sizes, exec.Compile(bound, &s.state.Runtime)
+	for i := range bound.Assumptions {
+		p.guards = append(p.guards, bound.Assumptions[i].Holds)
+	}
 	p.work, p.written = work{begins: bound.CallsUserCode, assigns: bound.Assigns}, bound.WrittenDatabases()
 	for _, table := range bound.Tables {
 		_, isTemporary := table.Private.(*temporary)

@@ -62,22 +62,29 @@ func (s *Session) compile(b *batch) {
 // must be a single statement. It keeps sql.
 func (s *Session) Execute(sql string, many bool, sink result.Sink) error {
 	return s.request(sink, func() {
-		key := source{Dialect: s.settings.dialect, Text: sql}
-		b, cached := s.batches.get(key, len(sql))
-		if !cached {
-			if b = newBatch(key); b.markers != nil {
-				sqlerr.Syntax.Raise("a ? marker stands for a parameter, so the statement must be prepared")
-			}
-			if len(sql) <= longestCached && !fingerprint.HoldsPassword(sql, key.Dialect) {
-				s.batches.put(key, len(sql), b)
-			}
-		}
+		b := s.batchOf(source{Dialect: s.settings.dialect, Text: sql})
 		if !many {
 			b.checkSingle()
 		}
 		s.compile(b)
 		s.run(b)
 	})
+}
+
+func (s *Session) batchOf(sql source) *batch {
+	if b := s.batchByTemplate(sql); b != nil {
+		return b
+	}
+	b, cached := s.batches.get(sql, len(sql.Text))
+	if !cached {
+		if b = newBatch(sql); b.markers != nil {
+			sqlerr.Syntax.Raise("a ? marker stands for a parameter, so the statement must be prepared")
+		}
+		if len(sql.Text) <= longestCached && !fingerprint.HoldsPassword(sql.Text, sql.Dialect) {
+			s.batches.put(sql, len(sql.Text), b)
+		}
+	}
+	return b
 }
 
 func newBatch(sql source) *batch {
@@ -203,17 +210,22 @@ func (s *Session) ExecutePrepared(p *Prepared, args []Argument, sink result.Sink
 		if len(args) != len(b.markers) {
 			sqlerr.BadParameter.Raise("the statement has %d markers, and was given %d values", len(b.markers), len(args))
 		}
-		for i, marker := range b.markers {
-			t := args[i].Type
-			if t.Class() == value.ClassText {
-				t.Collation = marker.Type.Collation // which binding sets
-			}
-			// NULL suits any type, and would otherwise multiply the plans.
-			if marker.Value = args[i].Value; t != marker.Type && !marker.Value.IsNull() {
-				marker.Type, b.body = t, nil
-			}
+		for i := range args {
+			b.setMarker(i, args[i].Type, args[i].Value)
 		}
 		s.compile(b)
 		s.run(b)
 	})
+}
+
+func (b *batch) setMarker(i int, t value.Type, v value.Value) {
+	marker := b.markers[i]
+	if t.Class() == value.ClassText {
+		t.Collation = marker.Type.Collation // which binding sets
+	}
+	marker.Serial++
+	// NULL suits any type, and would otherwise multiply the plans.
+	if marker.Value = v; t != marker.Type && !v.IsNull() {
+		marker.Type, b.body = t, nil
+	}
 }

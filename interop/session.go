@@ -26,6 +26,7 @@ import (
 	"github.com/hybridsql/hybridsql/internal/scratch"
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
+	"github.com/hybridsql/hybridsql/internal/sql/fingerprint"
 	"github.com/hybridsql/hybridsql/internal/sql/plan"
 	"github.com/hybridsql/hybridsql/internal/sql/script"
 	"github.com/hybridsql/hybridsql/internal/sqlerr"
@@ -108,12 +109,15 @@ type Session struct {
 
 	// epoch is part of every plan's stamp, and changes with the session's own state
 	// wherever binding depends on that.
-	epoch    uint64
-	binding  binding // as of this epoch
-	batches  cache[source, *batch]
-	calls    cache[string, *batch]
-	dynamic  cache[dynamicSource, dynamicBatch]
-	routines routineCache
+	epoch   uint64
+	binding binding // as of this epoch
+	batches cache[source, *batch]
+	// templates holds nil for one that cannot be used. template is a buffer.
+	templates cache[string, *batch]
+	template  fingerprint.Template
+	calls     cache[string, *batch]
+	dynamic   cache[dynamicSource, dynamicBatch]
+	routines  routineCache
 
 	userVariables map[string]*plan.Variable
 	temporaries   []*temporary

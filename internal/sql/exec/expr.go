@@ -7,6 +7,7 @@ import (
 	"github.com/hybridsql/hybridsql/internal/sql/ast"
 	"github.com/hybridsql/hybridsql/internal/sql/builtin"
 	"github.com/hybridsql/hybridsql/internal/sql/plan"
+	"github.com/hybridsql/hybridsql/internal/sqlerr"
 	"github.com/hybridsql/hybridsql/internal/value"
 )
 
@@ -26,6 +27,9 @@ func (c *compiler) expr(e *plan.Expr) builtin.Expr {
 	case plan.OpCall, plan.OpConvert:
 		if e.Operator == nil {
 			return c.expr(e.Args[0])
+		}
+		if len(e.Args) == 1 && e.Args[0].Op == plan.OpVariable && e.Args[0].Variable.Serial != 0 && e.Operator.Stability == builtin.Immutable {
+			return c.onceForEachValue(e.Operator, e.Args[0].Variable)
 		}
 		general := e.Operator.Build(&c.rt.Env, c.exprs(e.Args))
 		if fused := stepInPlace(e, general); fused != nil {
@@ -55,6 +59,26 @@ func (c *compiler) expr(e *plan.Expr) builtin.Expr {
 		}
 	}
 	return c.subquery(e)
+}
+
+// onceForEachValue does for a marker what folding does for a constant, so that a scan does
+// not convert it again for every row.
+func (c *compiler) onceForEachValue(operator *builtin.Operator, marker *plan.Variable) builtin.Expr {
+	var result value.Value
+	var serial uint64
+	var warned bool
+	apply := operator.Build(&builtin.Env{Warn: func(warning *sqlerr.Error) {
+		warned = true
+		c.rt.Env.Warn(warning)
+	}}, []builtin.Expr{readCell(&marker.Value)})
+	return func() value.Value {
+		if serial != marker.Serial || warned {
+			serial, warned = 0, false
+			result = apply()
+			serial = marker.Serial
+		}
+		return result
+	}
 }
 
 func (c *compiler) exprs(exprs []*plan.Expr) []builtin.Expr {

@@ -46,7 +46,7 @@ func (b *binder) bindCondition(e ast.Expr, s *scope) *Expr {
 		return comparison(ast.NotDistinct, b.bindPredicate(e.Operand, s), constant(value.BoolType, value.Bool(e.Truth)))
 	case *ast.Between:
 		return b.let(b.bindExpr(e.Operand, s), func(operand *Expr) *Expr {
-			args := b.comparable(operand, b.bindExpr(e.Low, s), b.bindExpr(e.High, s))
+			args := b.comparable(operand, b.bindLoosely(e.Low, s), b.bindLoosely(e.High, s))
 			return junction(OpAnd, comparison(ast.GreaterOrEqual, args[0], args[1]), comparison(ast.LessOrEqual, args[0], args[2]))
 		})
 	case *ast.InList:
@@ -62,7 +62,7 @@ func (b *binder) bindCondition(e ast.Expr, s *scope) *Expr {
 
 // comparable converts operands to the type in which they are compared.
 func (b *binder) comparable(operands ...*Expr) []*Expr {
-	operands = b.comparedForms(operands)
+	operands = b.pinnedForComparison(b.comparedForms(operands))
 	t := sqlerr.Must(b.rules.ComparisonType(argsOf(operands)))
 	converted := make([]*Expr, len(operands))
 	for i, operand := range operands {
@@ -86,7 +86,7 @@ func comparison(op ast.CompareOp, left, right *Expr) *Expr {
 func (b *binder) bindCompare(op ast.CompareOp, left, right ast.Expr, s *scope) *Expr {
 	lefts, isTuple := left.(*ast.Tuple)
 	if !isTuple {
-		return b.compare(op, b.bindExpr(left, s), b.bindExpr(right, s))
+		return b.compare(op, b.bindExpr(left, s), b.bindLoosely(right, s))
 	}
 	if _, ok := right.(*ast.Subquery); ok {
 		sqlerr.Unsupported.Raise("comparing a list of values with a subquery is not supported; use EXISTS")
@@ -135,8 +135,11 @@ func (b *binder) bindIn(e *ast.InList, s *scope) *Expr {
 		}
 		return junction(OpOr, terms...)
 	}
-	operands := append([]*Expr{b.bindExpr(e.Operand, s)}, b.bindExprs(e.List, s)...)
-	return compound(OpIn, value.BoolType, b.comparable(operands...)...)
+	operands := []*Expr{b.bindExpr(e.Operand, s)}
+	for _, item := range e.List {
+		operands = append(operands, b.bindLoosely(item, s))
+	}
+	return compound(OpIn, value.BoolType, b.comparable(b.pinnedForList(operands)...)...)
 }
 
 // anyOf returns the disjunction of terms, as an IN if they all equate one column

@@ -22,17 +22,11 @@ func (b *binder) bindExpr(e ast.Expr, s *scope) *Expr {
 func (b *binder) bindNode(e ast.Expr, s *scope) *Expr {
 	switch e := e.(type) {
 	case *ast.Literal:
-		t := e.Type
-		if t.Class() == value.ClassText {
-			t.Collation = b.rules.Collation
-		}
-		literal := constant(t, e.Value)
-		literal.hexadecimal = e.Hexadecimal
-		return literal
+		return b.bindLiteral(e)
 	case *ast.Keyword:
 		return constant(value.VarCharType(len(e.Word), b.rules.Collation), value.Text(e.Word))
 	case *ast.Parameter:
-		return variableExpr(sqlerr.Must(b.schema.Parameter(e.Position)))
+		return b.pinned(b.bindMarker(e))
 	case *ast.Variable:
 		return variableExpr(sqlerr.Must(b.schema.Variable(e.Name)))
 	case *ast.SystemVariable:
@@ -66,6 +60,20 @@ func (b *binder) bindNode(e ast.Expr, s *scope) *Expr {
 		return b.bindAssignment(e, s)
 	}
 	return b.bindCondition(e, s)
+}
+
+func (b *binder) bindLiteral(e *ast.Literal) *Expr {
+	t := e.Type
+	if t.Class() == value.ClassText {
+		t.Collation = b.rules.Collation
+	}
+	literal := constant(t, e.Value)
+	literal.hexadecimal = e.Hexadecimal
+	return literal
+}
+
+func (b *binder) bindMarker(e *ast.Parameter) *Expr {
+	return variableExpr(sqlerr.Must(b.schema.Parameter(e.Position)))
 }
 
 func (b *binder) bindExprs(exprs []ast.Expr, s *scope) []*Expr {
@@ -102,7 +110,7 @@ func (b *binder) bindCall(e *ast.Call, s *scope) *Expr {
 	case e.Distinct || e.OrderBy != nil:
 		sqlerr.Syntax.Raise("%s is not an aggregate, so it takes no DISTINCT or ORDER BY", e.Name)
 	}
-	args := positionsFor(e.Name, b.bindExprs(e.Args, s))
+	args := positionsFor(e.Name, b.bindArguments(e, s))
 	operator := sqlerr.Must(b.schema.Function(e.Name, argsOf(args)))
 	if operator == nil {
 		operator = sqlerr.Must(b.rules.Function(e.Name, argsOf(args)))

@@ -93,7 +93,7 @@ func (b *binder) bindInsertValues(insert *Insert, names []string, rows [][]ast.E
 				values.Rows[r][i] = b.bindDefault(def, ordinals[i])
 			} else {
 				checkAssignable(def, ordinals[i])
-				values.Rows[r][i] = b.storeIn(b.bindExpr(e, s), &def.Columns[ordinals[i]], targets[i])
+				values.Rows[r][i] = b.storeIn(b.bindLoosely(e, s), &def.Columns[ordinals[i]], targets[i])
 			}
 		}
 	}

@@ -155,7 +155,7 @@ func (b *binder) bindRewrite(target *Table, set []ast.Assignment, s *scope, sequ
 			e = b.bindDefault(def, ordinal)
 		} else {
 			checkAssignable(def, ordinal)
-			e = b.toColumn(b.bindExpr(item.Value, s), def, ordinal)
+			e = b.toColumn(b.bindLoosely(item.Value, s), def, ordinal)
 		}
 		result := b.columnFor(def.Columns[ordinal].Name, e)
 		rewrite.Set = append(rewrite.Set, ColumnValue{ordinal, e, result})

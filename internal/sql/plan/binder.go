@@ -42,6 +42,7 @@ type binder struct {
 	tableOf                map[*ast.TableRef]*Table
 	callsUserCode, assigns bool
 	shape                  *result.Shape
+	assumptions            []Assumption
 	// columnCount is the serial of the next column.
 	columnCount int
 	// referenced logs every column that a name has resolved to.

@@ -127,7 +127,11 @@ type Variable struct {
 	Name    string
 	Type    value.Type
 	NotNull bool
-	buffer  []byte
+	// Serial is 0 but for a marker, which is fixed while a statement runs and counts its values.
+	Serial uint64
+	// StandsFor is set for a marker that took the place of a literal.
+	StandsFor *ast.Literal
+	buffer    []byte
 }
 
 // Set stores a copy of v, which is of the variable's type.

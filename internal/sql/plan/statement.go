@@ -24,6 +24,8 @@ type Plan struct {
 	CallsUserCode bool
 	// Assigns says that the statement sets variables.
 	Assigns bool
+	// Assumptions must all hold for the plan to be run.
+	Assumptions []Assumption
 }
 
 // WrittenDatabases returns the databases whose tables the statement changes.
@@ -204,7 +206,7 @@ func build(rules builtin.Rules, schema Schema, bind func(*binder) Root) (_ *Plan
 	b := &binder{rules: rules, schema: schema, tableOf: map[*ast.TableRef]*Table{}}
 	root := bind(b)
 	b.checkRights()
-	return &Plan{Root: root, Tables: b.tables, Shape: b.shape, CallsUserCode: b.callsUserCode, Assigns: b.assigns}, nil
+	return &Plan{Root: root, Tables: b.tables, Shape: b.shape, CallsUserCode: b.callsUserCode, Assigns: b.assigns, Assumptions: b.assumptions}, nil
 }
 
 func (b *binder) bindSelectStatement(stmt *ast.SelectStatement) Root {

@@ -1,0 +1,56 @@
+package sql_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"github.com/hybridsql/hybridsql/internal/value"
+	"github.com/hybridsql/hybridsql/tests/internal/sqltest"
+)
+
+// literalGrammar has few shapes and many literals, which meet columns of every type.
+var literalGrammar = grammar{
+	'l': {simple: []string{
+		"0", "1", "2", "7", "300", "2020", "20200102", "9007199254740993", "999999999999999999", "-1", "NULL",
+		"0.1", "1.0", "1.50", "1.5", "007.25", "12345678901234.5678", "0.00000000000000001",
+		"''", "'a'", "'A '", "'b'", "'é'", "'1'", "'1.5'", "'2x'", "'9007199254740993'", "'too long for it'", `'\'\0''\n\_'`,
+		"'2020-01-02'", "'2020-01-02 03:04:05.678'", "'2020-13-01'", "'03:04:05'", "'[1]'",
+	}},
+	'c': {simple: []string{"i", "u", "big", "d", "f", "s", "ch", "bin", "day", "at", "ts", "tm", "y", "e", "j", "flag"}},
+	'k': {simple: []string{"1", "2", "3", "4", "5", "6"}},
+	'w': {simple: []string{
+		"$c = $l", "$c = $l", "$c > $l", "$c <=> $l", "$c BETWEEN $l AND $l", "$c IN ($l, $l)", "$c - $l < $l", "($c + $l) / 3 > 1",
+		"($l) = $c", "$c = $l COLLATE utf8mb4_bin", "($c, $c) = ($l, $l)", "id IN (SELECT id FROM t WHERE $c = $l)",
+	}},
+	'q': {simple: []string{
+		"SELECT id FROM t WHERE $w ORDER BY id", "SELECT id FROM t WHERE $w ORDER BY id", "SELECT * FROM t WHERE id = $k",
+		"UPDATE t SET $c = $l WHERE id = $k", "UPDATE t SET $c = $l WHERE id = $k", "UPDATE t SET $c = $c + $l WHERE id = $k",
+		"UPDATE IGNORE t SET $c = $l WHERE id > $k", "INSERT INTO t (id, $c) VALUES ($k, $l) ON DUPLICATE KEY UPDATE $c = $l",
+		"INSERT IGNORE INTO t (id, $c) VALUES ($k, $l), ($k, $l)", "DELETE FROM t WHERE id = $k AND $w",
+	}},
+}
+
+// TestSharedPlansAgree compares statements that share a plan with the same ones planned alone.
+func TestSharedPlansAgree(t *testing.T) {
+	const plannedAlone = " /*! */" // text with such a comment has no template
+	server := sqltest.Start(t)
+	run := map[string]func(sql string) string{}
+	for name, suffix := range map[string]string{"shared": "", "alone": plannedAlone} {
+		conn := server.Connect(value.MySQL)
+		conn.Must(fmt.Sprintf(`CREATE DATABASE %[1]s; USE %[1]s; CREATE TABLE t (id INT PRIMARY KEY,
+			i INT, u BIGINT UNSIGNED, big BIGINT, d DECIMAL(20,2), f FLOAT, s VARCHAR(10), ch CHAR(3), bin VARBINARY(8), day DATE, at DATETIME(3),
+			ts TIMESTAMP NULL, tm TIME, y YEAR, e ENUM('b', 'a', '1'), j JSON, flag BOOL, KEY (i), KEY (u), KEY (big), KEY (s), KEY (day)) ENGINE=MEMORY`, name))
+		run[name] = func(sql string) string {
+			out, err := conn.Try(sql + suffix)
+			return fmt.Sprint(strings.Join(out.Lines, "\n"), err, conn.Must("SHOW WARNINGS").Lines)
+		}
+	}
+	for seed := range 8 * *queryCount {
+		sql := literalGrammar.expand(rand.New(rand.NewPCG(uint64(seed), 9)), "$q", 5)
+		if got, want := run["shared"](sql), run["alone"](sql); got != want {
+			t.Fatalf("seed %d: %s\nshared: %s\nalone:  %s", seed, sql, got, want)
+		}
+	}
+}
