@@ -50,6 +50,7 @@ type suite struct {
 
 var suites = []suite{
 	{"sysbench", (*trial).sysbench},
+	{"text", (*trial).text},
 	{"loops", (*trial).loops},
 	{"orders", (*trial).orders},
 	{"hotrow", (*trial).hotRow},
@@ -110,6 +111,8 @@ type trial struct {
 	ours     *server
 	report   report
 	cleanups []func()
+	// preparing, if set, is sysbench's --db-ps-mode.
+	preparing string
 }
 
 func (s suite) try(ctx context.Context, config Config) (err error) {

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,7 +48,8 @@ func (s sysbenchTable) prepare(ctx context.Context) error {
 var sysbenchFigures = regexp.MustCompile(`(?s)transactions: +\d+ +\(([\d.]+) per sec.*99th percentile: +([\d.]+)`)
 
 func (t *trial) runSysbench(ctx context.Context, table sysbenchTable, workload string) (s sample, err error) {
-	printed, err := table.command(ctx, "oltp_"+workload, "run", "--percentile=99", fmt.Sprint("--threads=", t.Threads), fmt.Sprint("--time=", t.Duration.Seconds()))
+	printed, err := table.command(ctx, "oltp_"+workload, "run", "--percentile=99", "--db-ps-mode="+cmp.Or(t.preparing, "auto"),
+		fmt.Sprint("--threads=", t.Threads), fmt.Sprint("--time=", t.Duration.Seconds()))
 	if err != nil {
 		return s, err
 	}
@@ -74,6 +76,12 @@ func (s *server) newSysbenchTable(ctx context.Context, label, engine string, row
 		err = table.prepare(ctx)
 	}
 	return table, err
+}
+
+// text is sysbench with the values written into each statement, as many drivers send them.
+func (t *trial) text(ctx context.Context) error {
+	t.preparing = "disable"
+	return t.sysbench(ctx)
 }
 
 func (t *trial) sysbench(ctx context.Context) error {
