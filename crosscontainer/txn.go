@@ -115,6 +115,7 @@ func (t *Txn) Begin(mode Mode) {
 	if mode == ConsistentSnapshot {
 		t.statement.began = nanotime()
 		t.takeSnapshot()
+		t.memory.BeCautious() // dump tools do not retry
 	}
 }
 

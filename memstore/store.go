@@ -16,8 +16,8 @@
 //  3. Of two overlapping transactions that insert one unique key, only the one with
 //     the earlier commit timestamp commits. So the committed versions of a key lie
 //     in its chain in commit order, and a reader stops at the first old enough.
-//  4. A transaction waits only for those with earlier commit timestamps, and never
-//     while reading or writing. There are no deadlocks.
+//  4. A transaction waits only for those with earlier commit timestamps, and not
+//     while reading or writing unless it asks to. There are no deadlocks.
 //  5. A version is unlinked only when no snapshot can see it, and freed only when
 //     everyone who was running at that moment has finished. So whatever a
 //     transaction has reached stays readable until it ends.

@@ -16,6 +16,8 @@ type Txn struct {
 	statement int
 	// broken is why a rollback to a savepoint could not be completed.
 	broken error
+	// cautious is set by BeCautious.
+	cautious bool
 
 	writes       []write
 	postponed    []*postponed
@@ -47,9 +49,13 @@ func (t *Txn) Begin() clock.Timestamp {
 	t.pin()
 	now := t.store.clock.Now()
 	t.seat.snapshot.Store(uint64(now))
-	t.id, t.snapshot = t.seat.nextID(), version.Stamp(now)
+	t.id, t.snapshot, t.cautious = t.seat.nextID(), version.Stamp(now), false
 	return now
 }
+
+// BeCautious has the open transaction wait for a commit that is still validating, rather
+// than depend on it. Then only a failure of the log can fail its reads.
+func (t *Txn) BeCautious() { t.cautious = true }
 
 // NewStatement starts a statement: what has been written so far becomes visible
 // to cursors, and what is written from now on is not.

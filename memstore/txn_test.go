@@ -163,6 +163,22 @@ func TestDependantsFollowAnAbort(t *testing.T) {
 	}
 }
 
+func TestCautiousReaderOutlastsAnAbort(t *testing.T) {
+	f := newFixture(t, pairs(true))
+	first, overwriter, reader := dependants(f)
+	overwriter.Abort()
+	reader.Abort()
+	reader.begin(access.Snapshot).BeCautious()
+	read := first.blocked(func() error {
+		reader.get(0)
+		return nil
+	})
+	first.Abort()
+	f.must(<-read)
+	reader.wantValues(0, 0)
+	f.must(reader.commit())
+}
+
 func TestSavepointAfterAFailedDependency(t *testing.T) {
 	f := newFixture(t, pairs(true))
 	first, overwriter, _ := dependants(f)

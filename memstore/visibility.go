@@ -41,6 +41,10 @@ type dependency struct {
 // a commit that may yet fail, t depends on it.
 func (t *Txn) happenedBy(ts version.Stamp, cell *version.StampCell) bool {
 	f := t.store.fateOf(cell)
+	for t.cautious && f.at <= t.snapshot && f.writer != nil && f.status.phase() < logged {
+		t.await(f)
+		f = t.store.fateOf(cell)
+	}
 	if f.at > ts {
 		return false
 	}
@@ -76,12 +80,17 @@ func (t *Txn) awaitPhase(goal phase) error {
 			if f.writer == nil || f.status.phase() >= goal {
 				break
 			}
-			t.seat.awaitedStatus.Store(uint64(f.status))
-			t.seat.awaited.Store(f.writer)
-			f.writer.awaitChange(f.status)
+			t.await(f)
 		}
 	}
 	return nil
+}
+
+// await returns once a commit has moved on from the phase that it was found in.
+func (t *Txn) await(f fate) {
+	t.seat.awaitedStatus.Store(uint64(f.status))
+	t.seat.awaited.Store(f.writer)
+	f.writer.awaitChange(f.status)
 }
 
 func (t *Txn) dependencyFailed() error {
