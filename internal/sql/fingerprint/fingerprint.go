@@ -91,6 +91,11 @@ func next(s string, mysql bool) (kind, int) {
 	return kept, n
 }
 
+// isRunComment reports whether the MySQL parser may read the inside of a token as SQL.
+func isRunComment(token string) bool {
+	return strings.HasPrefix(token, "/*!") || strings.HasPrefix(token, "/*T!")
+}
+
 func isDigit(c byte) bool { return c >= '0' && c <= '9' }
 
 func inWord(c byte) bool {

@@ -20,7 +20,7 @@ func passwordFrom(text string, mysql, inStrings bool) int {
 		kind, n := next(text[at:], mysql)
 		token := text[at : at+n]
 		switch {
-		case mysql && (strings.HasPrefix(token, "/*!") || strings.HasPrefix(token, "/*T!")): // a comment that is run
+		case mysql && isRunComment(token):
 			n = len(token) - len(strings.TrimLeft(token, "/*T!0123456789"))
 		case kind == space:
 		case kind == literal && inStrings && passwordFrom(strings.TrimLeft(token, `Nn'"`), mysql, false) >= 0:

@@ -42,7 +42,7 @@ func (t *Template) Fill(sql string) bool {
 			if verb = token; !isAmong(verb, "SELECT", "INSERT", "UPDATE", "DELETE", "REPLACE") {
 				return false
 			}
-		case token == "?", last == ";", strings.HasPrefix(token, "/*!"), token == ")" && depth == 0:
+		case token == "?", last == ";", isRunComment(token), token == ")" && depth == 0:
 			return false
 		case token == ")":
 			depth--
@@ -54,7 +54,7 @@ func (t *Template) Fill(sql string) bool {
 			levels[depth] = clause{lifts, !lifts}
 		case here.sealed || last == ".":
 		case isAmong(token, "WHERE"), isAmong(token, "SET", "VALUES") && depth == 0 && !isAmong(verb, "SELECT"):
-			here.lifts = true
+			here.lifts = here.lifts || !strings.HasPrefix(sql[end:], ".") // before a dot it is a name
 		case isAmong(token, "SELECT", "GROUP", "HAVING", "WINDOW", "ORDER", "LIMIT", "RETURNING", "WITH"):
 			here.lifts = false
 		case here.lifts && leadsToValue(beforeLast, last):
@@ -77,7 +77,7 @@ func (t *Template) Fill(sql string) bool {
 func tokenAfter(sql string, offset int) (token string, end int) {
 	for offset < len(sql) {
 		kind, n := next(sql[offset:], true)
-		if offset += n; kind != space {
+		if offset += n; kind != space || isRunComment(sql[offset-n:offset]) {
 			return sql[offset-n : offset], offset
 		}
 	}

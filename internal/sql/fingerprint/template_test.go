@@ -23,6 +23,8 @@ func TestTemplates(t *testing.T) {
 		"SELECT * FROM t WHERE a = 1 AND b = ?":                               "",
 		"SELECT * FROM t WHERE a = 1; SELECT 2":                               "",
 		"SELECT * FROM t WHERE a = 1 /*! AND b = 2 */":                        "",
+		"SELECT * FROM t WHERE a = 1 /*T! AND b = 2 */":                       "",
+		"SELECT where.a + 1 FROM `where`":                                     "",
 		"SELECT * FROM t WHERE a = 1)":                                        "",
 		`SELECT * FROM t WHERE a = 'open\'`:                                   "",
 		"SELECT * FROM t WHERE a = 'open''":                                   "",
@@ -42,4 +44,24 @@ func TestTemplates(t *testing.T) {
 			t.Errorf("%s\n got: %s\nwant: %s", sql, got, want)
 		}
 	}
+}
+
+func FuzzTemplate(f *testing.F) {
+	f.Add(`INSERT t (a) VALUES (1, 'it''s \n'), (2.50, -3) /* = 4 */`)
+	f.Add("UPDATE `t` SET a = a + 1 WHERE b IN (SELECT c FROM u WHERE d BETWEEN 2 AND '3') -- 4")
+	f.Fuzz(func(t *testing.T, sql string) {
+		var template Template
+		if !template.Fill(sql) {
+			return
+		}
+		markers, text := 0, string(template.Text)
+		for token, end := tokenAfter(text, 0); token != ""; token, end = tokenAfter(text, end) {
+			if token == "?" {
+				markers++
+			}
+		}
+		if markers != len(template.Literals) {
+			t.Errorf("%q has %d markers for %d literals", text, markers, len(template.Literals))
+		}
+	})
 }
