@@ -13,18 +13,29 @@ const (
 // full it becomes the old one, and whatever in the old one was not used is dropped.
 // The zero cache is ready to use.
 type cache[K comparable, V any] struct {
-	young, old map[K]V
+	young, old map[K]cacheEntry[V]
 	text       int
 }
 
+// cacheEntry has the length of the longest text that it has served, and so may
+// hold on to. Those of a template differ.
+type cacheEntry[V any] struct {
+	value  V
+	length int
+}
+
 func (c *cache[K, V]) get(key K, length int) (V, bool) {
-	v, ok := c.young[key]
-	if !ok {
-		if v, ok = c.old[key]; ok {
-			c.put(key, length, v)
-		}
+	entry, ok := c.young[key]
+	if ok && length <= entry.length {
+		return entry.value, true
 	}
-	return v, ok
+	if !ok {
+		entry, ok = c.old[key]
+	}
+	if ok {
+		c.put(key, max(length, entry.length), entry.value)
+	}
+	return entry.value, ok
 }
 
 func (c *cache[K, V]) put(key K, length int, v V) {
@@ -32,8 +43,8 @@ func (c *cache[K, V]) put(key K, length int, v V) {
 		return
 	}
 	if c.young == nil || len(c.young) >= cacheEntries/2 || c.text > cacheText/2 {
-		c.young, c.old, c.text = map[K]V{}, c.young, 0
+		c.young, c.old, c.text = map[K]cacheEntry[V]{}, c.young, 0
 	}
-	c.young[key] = v
-	c.text += length
+	c.text += length - c.young[key].length
+	c.young[key] = cacheEntry[V]{v, length}
 }

@@ -14,7 +14,7 @@ func (s *Session) batchByTemplate(sql source) *batch {
 		return nil
 	}
 	key := string(t.Text)
-	b, cached := s.templates.get(key, len(key))
+	b, cached := s.templates.get(key, len(sql.Text)) // the markers keep all of it alive
 	if !cached {
 		// A failure is left for the text itself to report, in its own words.
 		err := catch(func() { b = newBatch(source{Dialect: value.MySQL, Text: key}) })
@@ -25,7 +25,7 @@ func (s *Session) batchByTemplate(sql source) *batch {
 				marker.StandsFor = new(ast.Literal)
 			}
 		}
-		s.templates.put(key, len(key), b)
+		s.templates.put(key, len(sql.Text), b)
 	}
 	if b != nil {
 		for i, literal := range t.Literals {

@@ -3,6 +3,7 @@ package sql_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -22,7 +23,7 @@ var literalGrammar = grammar{
 	'k': {simple: []string{"1", "2", "3", "4", "5", "6"}},
 	'w': {simple: []string{
 		"$c = $l", "$c = $l", "$c > $l", "$c <=> $l", "$c BETWEEN $l AND $l", "$c IN ($l, $l)", "$c - $l < $l", "($c + $l) / 3 > 1",
-		"($l) = $c", "$c = $l COLLATE utf8mb4_bin", "($c, $c) = ($l, $l)", "id IN (SELECT id FROM t WHERE $c = $l)",
+		"f = $l OR f = $l", "day = $l OR day = $l", "($l) = $c", "$c = $l COLLATE utf8mb4_bin", "($c, $c) = ($l, $l)", "id IN (SELECT id FROM t WHERE $c = $l)",
 	}},
 	'q': {simple: []string{
 		"SELECT id FROM t WHERE $w ORDER BY id", "SELECT id FROM t WHERE $w ORDER BY id", "SELECT * FROM t WHERE id = $k",
@@ -52,5 +53,61 @@ func TestSharedPlansAgree(t *testing.T) {
 		if got, want := run["shared"](sql), run["alone"](sql); got != want {
 			t.Fatalf("seed %d: %s\nshared: %s\nalone:  %s", seed, sql, got, want)
 		}
+	}
+}
+
+func TestColumnNamesKeepTheirLiterals(t *testing.T) {
+	conn := sqltest.Start(t).Connect(value.MySQL)
+	conn.Must("CREATE DATABASE d; USE d; CREATE TABLE t (a INT PRIMARY KEY)")
+	for _, sql := range []string{
+		"SELECT where.a + 1 FROM t AS `where`",
+		"SELECT /*T! (SELECT a FROM t */ WHERE a + 1 /*T! ) */ + 2",
+	} {
+		if name := conn.Must(sql).Shape.Columns[0].Name; strings.Contains(name, "?") {
+			t.Errorf("%s has a column named %s", sql, name)
+		}
+	}
+}
+
+// TestAlternativesAreTriedAsConstants relies on a list's constants being tried before an item that warns.
+func TestAlternativesAreTriedAsConstants(t *testing.T) {
+	conn := sqltest.Start(t).Connect(value.MySQL)
+	conn.Must("CREATE DATABASE d; USE d; CREATE TABLE t (id INT PRIMARY KEY, f DOUBLE, s VARCHAR(5), d DECIMAL(5,1))")
+	conn.Must("INSERT INTO t VALUES (1, 1, 's40', 40.5), (2, 2, 'S41', 41.5)")
+	for _, id := range []string{"1", "2"} {
+		conn.Must("UPDATE t SET f = f WHERE id = " + id + " AND (f = 'x' OR f = '" + id + "')")
+	}
+	for _, term := range []string{"s = 's%d'", "d = %d.5"} {
+		for first, want := range []int{1, 2} {
+			terms := make([]string, 41)
+			for i := range terms {
+				terms[i] = fmt.Sprintf(term, first+i)
+			}
+			if got := conn.Must("SELECT id FROM t WHERE " + strings.Join(terms, " OR ")).Rows; len(got) != want {
+				t.Errorf("%s from %d on: got %d rows, want %d", term, first, len(got), want)
+			}
+		}
+	}
+}
+
+func TestSharedPlansKeepLittleText(t *testing.T) {
+	const shapes, length = 250, 30 << 10
+	conn := sqltest.Start(t).Connect(value.MySQL)
+	live := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	run := func(literal string) {
+		for shape := range shapes {
+			conn.Must(fmt.Sprintf("SELECT %d FROM DUAL WHERE 'a' = '%s'", shape, literal))
+		}
+	}
+	run("short")
+	before := live()
+	run(strings.Repeat("x", length))
+	if grown := live() - before; grown > shapes*length/4 {
+		t.Errorf("the session keeps %d bytes more", grown)
 	}
 }

@@ -37,7 +37,7 @@ func (b *binder) bindCondition(e ast.Expr, s *scope) *Expr {
 	case *ast.And:
 		return junction(OpAnd, b.bindPredicates(e.Terms, s)...)
 	case *ast.Or:
-		return anyOf(b.bindPredicates(e.Terms, s))
+		return b.pinnedAlternatives(anyOf(b.bindPredicates(e.Terms, s)))
 	case *ast.Not:
 		return not(b.bindPredicate(e.Operand, s))
 	case *ast.IsNull:
@@ -139,7 +139,7 @@ func (b *binder) bindIn(e *ast.InList, s *scope) *Expr {
 	for _, item := range e.List {
 		operands = append(operands, b.bindLoosely(item, s))
 	}
-	return compound(OpIn, value.BoolType, b.comparable(b.pinnedForList(operands)...)...)
+	return compound(OpIn, value.BoolType, b.comparable(b.pinnedIf(needsConstants(operands), operands)...)...)
 }
 
 // anyOf returns the disjunction of terms, as an IN if they all equate one column

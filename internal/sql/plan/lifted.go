@@ -59,12 +59,25 @@ func (b *binder) pinnedForComparison(operands []*Expr) []*Expr {
 	return b.pinnedIf(hasInteger && !every(operands, (*Expr).isExact), operands)
 }
 
-// pinnedForList pins the operands of an IN, whose constants are tried first and by bisection,
-// if the list is long or trying an item may give a warning.
-func (b *binder) pinnedForList(operands []*Expr) []*Expr {
+// needsConstants reports whether the operands of an IN must be pinned. Its constants are tried
+// first and by bisection, which matters if the list is long or trying an item may give a warning.
+func needsConstants(operands []*Expr) bool {
 	const long = 32
-	isText := func(e *Expr) bool { return e.Type.Class() == value.ClassText }
-	return b.pinnedIf(len(operands) > long || !every(operands, (*Expr).isExact) && !every(operands, isText), operands)
+	isExact := func(e *Expr) bool { return e.unconverted().isExact() }
+	isText := func(e *Expr) bool { return e.unconverted().Type.Class() == value.ClassText }
+	return len(operands) > long || !every(operands, isExact) && !every(operands, isText)
+}
+
+// pinnedAlternatives pins the items of an OR that has become an IN, which are converted already.
+func (b *binder) pinnedAlternatives(e *Expr) *Expr {
+	if e.Op == OpIn && needsConstants(e.Args) {
+		for i, item := range e.Args {
+			if marker := item.unconverted(); marker.isLifted() {
+				e.Args[i] = b.convert(b.pinned(marker), item.Type)
+			}
+		}
+	}
+	return e
 }
 
 func every(exprs []*Expr, holds func(*Expr) bool) bool {
