@@ -97,6 +97,15 @@ type fileConn struct {
 func (c fileConn) LocalAddr() net.Addr  { return c.local }
 func (c fileConn) RemoteAddr() net.Addr { return c.remote }
 
+// Read reports a timeout as a net.Error, without which TLS takes it to be final.
+func (c fileConn) Read(buffer []byte) (int, error) {
+	n, err := c.File.Read(buffer)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = os.ErrDeadlineExceeded
+	}
+	return n, err
+}
+
 // yieldLocally is runtime.Gosched without waking another thread. The runtime keeps it
 // linkable for use outside the standard library.
 //

@@ -92,6 +92,7 @@ func TestNoByteIsLostBetweenPollerAndThread(t *testing.T) {
 		request, err := u.ask("\x03LOAD DATA LOCAL INFILE 'f' INTO TABLE locked")
 		check(t, err)
 		equal(t, request, "\xfbf")
+		time.Sleep(awaitPatience * 3 / 2) // so that a read times out, and is repeated
 		u.out.sequence = u.in.sequence
 		u.out.end(append(u.out.begin(), "7\t7\n"...))
 		u.out.end(u.out.begin())
