@@ -53,7 +53,7 @@ func (c *Coordinator) Try(ctx context.Context, def *catalog.Table) (Trial, error
 		const spell = 16
 		var spells []int64
 		for i := 0; i < len(rows) && err == nil; i += spell {
-			txn.NewStatement() // a large one would fill the indexes in bulk, unlike a workload
+			txn.NewStatement()
 			began, some := nanotime(), rows[i:min(i+spell, len(rows))]
 			for _, row := range some {
 				err = errors.Join(err, step(row))
@@ -65,7 +65,16 @@ func (c *Coordinator) Try(ctx context.Context, def *catalog.Table) (Trial, error
 		}
 		return spells[len(spells)/2]
 	}
-	trial := Trial{Rows: len(rows), WriteNanos: perRow(cursor.Insert)}
+	inserted := 0
+	trial := Trial{Rows: len(rows), WriteNanos: perRow(func(row []byte) error {
+		// A large statement, or a long run of inserts, would fill the indexes in bulk, unlike
+		// a workload. Beginning to read ends a run.
+		const run = 100
+		if inserted++; inserted%run == 0 {
+			cursor.Scan(0, nil, nil, false)
+		}
+		return cursor.Insert(row)
+	})}
 	stats := table.Stats()
 	overhead := stats.RowBytesUsed + stats.IndexBytesUsed
 	for _, row := range rows {
