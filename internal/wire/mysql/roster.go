@@ -5,9 +5,9 @@ import "github.com/hybridsql/hybridsql/internal/machine"
 const (
 	// A connection is busy if it had so many requests in one watchInterval.
 	busyRequests = 20
-	// threadsPerProcessor bounds the busy connections that get threads. With more, the
-	// poller finds many requests at each look, and is the cheaper way.
-	threadsPerProcessor = 16
+	// threadsPerProcessor bounds the busy connections that get threads. At twice as many,
+	// the poller finds enough requests at each look to be as fast.
+	threadsPerProcessor = 8
 	// requestsPerCommit is the least at which threads pay. Waiting for the log costs a
 	// thread two more context switches, and a goroutine none.
 	requestsPerCommit = 4

@@ -55,7 +55,7 @@ func startMariaDB(t *testing.T) login {
 	server := exec.CommandContext(t.Context(), daemon, append(common, socket, "--skip-networking")...)
 	check(t, server.Start())
 	t.Cleanup(func() { _ = server.Wait() })
-	l := login{"--no-defaults", "--protocol=socket", socket, "--user=root"}
+	l := login{"--no-defaults", "--protocol=socket", socket, "--user=root", "--password="} // whatever MYSQL_PWD says
 	for deadline := time.Now().Add(time.Minute); exec.Command("mariadb-admin", append(l, "ping")...).Run() != nil; time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("MariaDB did not start")
