@@ -154,9 +154,11 @@ class Pyodbc(Case):
         self.assertEqual(run(cursor, "SELECT 1"), [(1,)])
 
     def test_cancel_from_another_thread(self):
-        threading.Timer(0.2, self.cursor.cancel).start()
+        canceller = threading.Timer(0.2, self.cursor.cancel)
+        canceller.start()
         with self.fails("HY008"):
             run(self.cursor, "WAITFOR DELAY '01:00'")
+        canceller.join()  # unixODBC can crash if the connection closes while SQLCancel is still returning
         self.assertEqual(run(self.cursor, "SELECT 1"), [(1,)])
 
     def test_procedure(self):
