@@ -205,7 +205,15 @@ func TestDiskTablesCatchUpFromAnyEarlierState(t *testing.T) {
 	states := []string{t.TempDir()}
 	for life := range 3 {
 		var stop atomic.Bool
-		time.AfterFunc(60*time.Millisecond, func() { stop.Store(true) })
+		// Bounded by time alone, a fast machine would log enough for a checkpoint at shutdown.
+		log := b.checkpoints.log
+		enough, deadline := log.End()+worthwhileSize/8, time.Now().Add(200*time.Millisecond)
+		go func() {
+			for log.End() < enough && time.Now().Before(deadline) {
+				time.Sleep(time.Millisecond)
+			}
+			stop.Store(true)
+		}()
 		b.run(t, life, &stop)
 		check(b.stop())
 		states = append(states, copyOfDisk(t, options.DiskDir))
